@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+os.environ["NIPYPE_NO_ET"] = "1"
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of third-party scans, which is not part of the project."""
+    folder = os.environ.get("RTSTATS_TEST_DATA")
+    if not folder:
+        pytest.skip("set RTSTATS_TEST_DATA to the folder of real scans (docs/development.md)")
+    assert Path(folder).is_dir(), f"RTSTATS_TEST_DATA={folder} is not a folder"
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20040926)
