@@ -23,7 +23,7 @@ from nipype_rtstats.io.run import Grid
 
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # NIfTI's codes for metres and microns
 _MAX_DEFLATE_RATIO = 1032
-_READ_ERRORS: tuple[type[Exception], ...] = (
+_READ_ERRORS: tuple[Any, ...] = (
     *(OSError, EOFError, ValueError, OverflowError, zlib.error, isal_zlib.error),
     *(ImageFileError, HeaderDataError, WrapStructError),
 )

@@ -23,6 +23,7 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Other code pages, read as Western, give runs of accents or symbols inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][\x80-\x9f\xa1-\xbf\u0192-\u02dc][A-Za-z]")
 
@@ -138,6 +139,8 @@ def _decode(raw: bytes) -> str | None:
     except UnicodeDecodeError:
         if encoding != "utf-8" or raw.startswith(codecs.BOM_UTF8):
             return None
+    if _UTF8_LETTER.search(raw):  # Damaged or mixed UTF-8, whose accents would be garbled.
+        return None
     text = raw.decode("cp1252", errors="replace")
     return None if "\ufffd" in text or _NOT_WESTERN.search(text) else text
 

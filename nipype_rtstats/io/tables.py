@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import dropwhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,6 +101,8 @@ def _choose(names: list[str], wanted: Sequence[str], path: Path) -> list[int]:
     # pandas and R write the row numbers as a first column without a name.
     usable = range(0 if names[0] else 1, len(names))
     chosen = [] if wanted else list(usable)
+    if not usable:
+        raise InputError(f"{path} has no named column. Give each column its own name.")
     for pattern in wanted:
         found = (
             [i for i in usable if names[i] == pattern]
@@ -154,9 +157,11 @@ def format_row(row: Iterable[object]) -> str:
     >>> format_row([1, 0.1, None, "=A1"])
     "1\\t0.1\\tn/a\\t'=A1\\n"
     """
-    line = io.StringIO()
+    line, cells = io.StringIO(), [_format(value) for value in row]
+    # In a row without a tab, a bare comma would pass for the delimiter.
+    quoting: Any = csv.QUOTE_ALL if len(cells) == 1 and "," in cells[0] else csv.QUOTE_MINIMAL
     # With this terminator csv quotes both kinds of line break.
-    csv.writer(line, delimiter="\t", lineterminator="\r\n").writerow(map(_format, row))
+    csv.writer(line, delimiter="\t", lineterminator="\r\n", quoting=quoting).writerow(cells)
     return line.getvalue()[:-2] + "\n"
 
 
