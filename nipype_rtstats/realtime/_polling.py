@@ -1,0 +1,80 @@
+"""Finding new and changed files by polling, since network shares send no change events."""
+
+import math
+import stat
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from nipype_rtstats.io.export import list_names, may_be_volume
+
+_LISTING_SHARE = 0.05  # Of the time, at most, goes on listing a folder that looks unchanged.
+_EAGER_FILES = 32  # So many unfinished files are looked at in every poll.
+_LONGEST_RETRY = 1.0
+
+
+@dataclass
+class _Unfinished:
+    signature: tuple[int, int]
+    changed_at: float
+    retry_at: float
+
+
+class FolderPoller:
+    """Offers each file of a folder when it appears, and again until it is `done`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.error: OSError | None = None
+        self._folder = folder
+        self._names: set[str] = set()
+        self._unfinished: dict[str, _Unfinished] = {}
+        self._folder_modified = 0
+        self._list_at = -math.inf
+
+    def poll(self) -> Iterator[tuple[Path, float]]:
+        """Yield the files worth reading now, newest first, with their modification times."""
+        now = time.perf_counter()
+        for name in sorted(self._new_names(now)):
+            self._unfinished[name] = _Unfinished((-1, -1), now, now)
+        due = []
+        for rank, (name, state) in enumerate(reversed(list(self._unfinished.items()))):
+            if rank >= _EAGER_FILES and now < state.retry_at:
+                continue
+            path = self._folder / name
+            try:
+                status = path.stat()
+            except OSError:
+                # Gone, or the share is away: the next listing that has it offers it afresh.
+                self.done(path)
+                self._names.discard(name)
+                continue
+            signature = status.st_size, status.st_mtime_ns
+            if not stat.S_ISREG(status.st_mode):
+                self.done(path)
+            # Filling a preallocated file need change neither size nor time, so retry anyway.
+            elif signature != state.signature or now >= state.retry_at:
+                if signature != state.signature:
+                    state.signature, state.changed_at = signature, now
+                state.retry_at = now + min(_LONGEST_RETRY, (now - state.changed_at) / 10)
+                due.append((path, status.st_mtime))
+        yield from sorted(due, key=lambda item: item[1], reverse=True)
+
+    def done(self, path: Path) -> None:
+        """Stop offering a file."""
+        self._unfinished.pop(path.name, None)
+
+    def _new_names(self, now: float) -> list[str]:
+        try:
+            # The folder's time is a cheap hint, but shares cache it and round it.
+            modified = self._folder.stat().st_mtime_ns
+            if modified == self._folder_modified and now < self._list_at:
+                return []
+            names = list_names(self._folder)
+        except OSError as error:
+            self.error = error
+            return []
+        new, self._names = names - self._names, names
+        self._folder_modified, self.error = modified, None
+        self._list_at = now + min(_LONGEST_RETRY, (time.perf_counter() - now) / _LISTING_SHARE)
+        return list(filter(may_be_volume, new))

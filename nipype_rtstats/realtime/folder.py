@@ -1,0 +1,128 @@
+"""Following a folder while a scanner fills it."""
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.assembler import Assembler
+from nipype_rtstats.io.run import Frame, RunInfo
+from nipype_rtstats.realtime._polling import FolderPoller
+
+_POLL_INTERVAL = 0.003
+_EARLIER_SCAN = 60.0  # Files this many seconds older than a run's first are left unread.
+
+
+class FolderSource:
+    """The volumes of one series in a folder: those already there, then those that arrive.
+
+    Parameters
+    ----------
+    folder
+        Where the scanner writes Siemens mosaics or numbered 3D images. It may appear later.
+    series
+        A DICOM series' number or description, or the start of the images' names up to the
+        number. By default, the most recent functional series.
+    idle_timeout
+        Seconds without a new volume that end the run, or the wait for its first volume.
+        None waits for the first volume for ever, and ends after 30 s or 10 TRs of silence,
+        whichever is longer.
+    missing_timeout
+        Seconds to wait for a volume that is absent or damaged while later ones are there.
+        None is two TRs, and at least 2 s.
+
+    Attributes
+    ----------
+    warnings
+        Missing volumes, unusable files and ignored series, appended as they are found.
+    """
+
+    def __init__(
+        self,
+        folder: PathLike,
+        *,
+        series: str | None = None,
+        idle_timeout: float | None = None,
+        missing_timeout: float | None = None,
+    ) -> None:
+        for name, value in ("idle_timeout", idle_timeout), ("missing_timeout", missing_timeout):
+            if value is not None and not value >= 0:
+                raise InputError(f"{name} is {value}. Give a number of seconds, 0 or more.")
+        self._folder, self._idle_timeout = Path(folder), idle_timeout
+        self._assembler = Assembler(self._folder, series, missing_timeout)
+        self._poller = FolderPoller(self._folder)
+        self.warnings = self._assembler.warnings
+        # A plain flag: setting a threading.Event from a signal handler can deadlock.
+        self._stopped = False
+
+    def open(self) -> RunInfo | None:
+        """Wait for the first volume; return None if stopped or timed out first."""
+        timeout = math.inf if self._idle_timeout is None else self._idle_timeout
+        deadline = time.perf_counter() + timeout
+        while self._assembler.info is None and not self._stopped:
+            now = self._poll()
+            if isinstance(self._poller.error, NotADirectoryError | PermissionError):
+                raise InputError(
+                    f"Cannot watch {self._folder}: {self._poller.error.strerror}. "
+                    "Give a folder that you may read."
+                )
+            if self._stopped or self._assembler.choose(now, live=True):
+                break
+            if now >= deadline:
+                if self._assembler.choose(math.inf, live=True) is None:
+                    self._assembler.warn(str(self._assembler.nothing_found()))
+                break
+            time.sleep(_POLL_INTERVAL)
+        return self._assembler.info
+
+    def frames(self) -> Iterator[Frame]:
+        """Yield complete volumes in order until the folder falls silent or `stop` is called."""
+        info = self.open()
+        if info is None:
+            return
+        timeout = self._idle_timeout
+        if timeout is None:
+            timeout = max(30.0, 10 * (info.tr or 0.0))
+        while not self._stopped:
+            now = self._poll()
+            if self._poller.error:
+                self._assembler.warn(f"Cannot list the folder: {self._poller.error.strerror}.")
+            ended = now - self._assembler.last_arrival >= timeout
+            released = False
+            for volume in self._assembler.release(math.inf if ended else now):
+                released = True
+                try:
+                    frame = self._assembler.load(*volume)
+                except InputError as error:
+                    self._assembler.warn(f"Volume {volume[0]} is missing. {error}")
+                    continue
+                yield frame
+                if self._stopped:
+                    return
+            # Files may have come while the consumer was busy, so only a quiet poll ends the run.
+            if not released:
+                if ended:
+                    self._assembler.finish()
+                    return
+                time.sleep(_POLL_INTERVAL)
+
+    def stop(self) -> None:
+        """Make `open` and `frames` return soon. Safe in another thread or a signal handler."""
+        self._stopped = True
+
+    def _poll(self) -> float:
+        """Read what is new; return when the look began, which is all that it can vouch for."""
+        began = time.perf_counter()
+        cutoff = -math.inf
+        for count, (path, modified) in enumerate(self._poller.poll(), start=1):
+            if self._stopped:
+                break
+            if modified < cutoff or not self._assembler.add(path, time.perf_counter(), modified):
+                self._poller.done(path)
+            # Files come newest first, so a folder of many old scans need not be read through.
+            searching = self._assembler.info is None and cutoff == -math.inf
+            if searching and count % 100 == 0:
+                cutoff = self._assembler.started_at() - _EARLIER_SCAN
+        return began

@@ -1,0 +1,111 @@
+"""Playing a finished run into a folder, as a scanner would."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.atomic import atomic_writer, write_json
+from nipype_rtstats.io.export import numbered_image
+from nipype_rtstats.io.folder import FolderRun
+from nipype_rtstats.io.nifti_writer import write_image
+from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.run import Frame, Run, RunInfo
+
+
+def replay_to_folder(
+    run: PathLike,
+    target: PathLike,
+    tr: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> int:
+    """Write a run into a folder, a volume at a time.
+
+    DICOM files are copied as they are. Other runs become ``volume-00000.nii`` and so on.
+
+    Parameters
+    ----------
+    run
+        A 4D image, or a folder of DICOM files or 3D images.
+    target
+        The folder to fill, which is made if need be. No file in it is overwritten.
+    tr
+        Seconds between files: 0 for no pause, None for the run's TR. The files keep the run's TR.
+    progress
+        Called after each volume with the number played and the total.
+
+    Returns
+    -------
+    int
+        The number of volumes played.
+    """
+    opened, target = open_run(run), Path(target)
+    pace = opened.info.tr if tr is None else tr
+    if pace is None:
+        raise InputError(f"{run} does not say what its TR is. Give the pace with --tr.")
+    if not 0 <= pace < math.inf:
+        raise InputError(f"The TR is {pace}. Give a number of seconds, 0 or more.")
+    originals = _dicom_files(opened)
+    volumes = opened.pieces if isinstance(opened, FolderRun) else range(opened.info.n_volumes or 0)
+    paths = {
+        volume: target / (originals[volume].name if originals else f"volume-{volume:05d}.nii")
+        for volume in volumes
+    }
+    sidecar = {} if originals else _sidecar(opened.info)
+    sidecar_path = paths[min(paths)].with_suffix(".json")
+    _prepare(target, [*paths.values(), *([sidecar_path] if sidecar else [])])
+    if sidecar:
+        write_json(sidecar_path, sidecar)
+    for played, frame in enumerate(_paced(opened, pace), start=1):
+        if originals:
+            content = originals[frame.volume].read_bytes()
+            with atomic_writer(paths[frame.volume]) as handle:
+                handle.write(content)
+        else:
+            write_image(paths[frame.volume], frame.data, opened.info.grid, tr=opened.info.tr)
+        if progress:
+            progress(played, len(paths))
+    return len(paths)
+
+
+def _paced(run: Run, pace: float) -> Iterator[Frame]:
+    """Yield each frame at its own time since the first, so that delays do not add up."""
+    start = None
+    for frame in run.frames():
+        if start is None:
+            start = time.perf_counter() - frame.volume * pace
+        time.sleep(max(0.0, start + frame.volume * pace - time.perf_counter()))
+        yield frame
+
+
+def _dicom_files(run: Run) -> dict[int, Path]:
+    if not isinstance(run, FolderRun):
+        return {}
+    return {v: piece.path for v, piece in run.pieces.items() if not numbered_image(piece.path)}
+
+
+def _sidecar(info: RunInfo) -> dict[str, object]:
+    """The timing that a 3D image's header cannot hold; empty if the header is enough."""
+    sidecar: dict[str, object] = {}
+    if info.tr == 1:  # In a 3D header, 1 is also what writers leave when they know no TR.
+        sidecar["RepetitionTime"] = info.tr
+    if info.slice_times:
+        sidecar["SliceTiming"] = list(info.slice_times)
+        sidecar["SliceEncodingDirection"] = "ijk"[info.slice_axis]
+    if info.start_time:
+        sidecar["StartTime"] = info.start_time
+    return sidecar
+
+
+def _prepare(target: Path, paths: list[Path]) -> None:
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        taken = next((path for path in paths if path.exists()), None)
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {target} as a folder: {error.strerror or error}. Choose another."
+        ) from error
+    if taken:
+        raise InputError(f"{taken} already exists. Replay into an empty folder.")
