@@ -30,7 +30,7 @@ class DicomReader:
         InputError
             If it is damaged or not yet complete.
         """
-        with path.open("rb") as handle:
+        with path.open("rb", buffering=0) as handle:
             head = handle.read(132)
             # Old exports have no preamble and start with an element of group 2 or 8.
             if head[128:] != b"DICM" and head[:2] not in (b"\2\0", b"\x08\0"):
@@ -68,12 +68,9 @@ class DicomReader:
         layout = self._layouts.get(key) or dicom_mosaic.read_layout(header, str(path))
         data, blank = dicom_mosaic.unpack(_pixels(header, path), layout)
         self._layouts[key] = layout
-        slope, intercept = header.number("RescaleSlope", 1), header.number("RescaleIntercept")
-        if (slope, intercept) != (1, 0):
-            data = data * slope + intercept
         number = _volume_number(header, path, layout.multi_echo)
         info = replace(layout.info, name=f"series {series.label}")
-        return Piece(path, series, number, info, data, blank)
+        return Piece(path, series, number, info, _intensities(data, header), blank)
 
 
 def _incomplete(path: Path) -> InputError:
@@ -119,8 +116,7 @@ def _volume_number(header: Header, path: Path, multi_echo: bool) -> int:
 
 
 def _pixels(header: Header, path: Path) -> Array:
-    syntax = header.dataset.file_meta.get("TransferSyntaxUID")
-    if syntax and syntax.is_compressed:
+    if syntax := header.compression:
         try:
             return header.dataset.pixel_array
         except (RuntimeError, NotImplementedError):
@@ -128,11 +124,19 @@ def _pixels(header: Header, path: Path) -> Array:
                 f"{path} is compressed ({syntax.name}) and cannot be decoded. "
                 "Export it uncompressed, or install python-gdcm."
             ) from None
-    order = "<" if header.dataset.original_encoding[1] else ">"
+    order = "<" if header.little_endian else ">"
     kind = "i" if header.short("PixelRepresentation") else "u"
-    bits, stored = header.short("BitsAllocated"), header.short("BitsStored")
+    dtype = f"{order}{kind}{header.short('BitsAllocated') // 8}"
     rows, columns = header.short("Rows"), header.short("Columns")
-    pixels = np.frombuffer(header.raw("PixelData"), f"{order}{kind}{bits // 8}", rows * columns)
-    # The bits above BitsStored are undefined. Shifting also gives a native, writable copy.
-    unused = bits - stored if 0 < stored < bits else 0
-    return (pixels << unused >> unused).reshape(rows, columns)
+    return np.frombuffer(header.raw("PixelData"), dtype, rows * columns).reshape(rows, columns)
+
+
+def _intensities(stored: Array, header: Header) -> Array:
+    """Turn stored values, which are overwritten, into scaled ones."""
+    # The bits above BitsStored are undefined.
+    unused = 8 * stored.itemsize - header.short("BitsStored")
+    if 0 < unused < 8 * stored.itemsize:
+        stored <<= unused
+        stored >>= unused
+    slope, intercept = header.number("RescaleSlope", 1), header.number("RescaleIntercept")
+    return stored if (slope, intercept) == (1, 0) else stored * slope + intercept

@@ -102,7 +102,8 @@ def unpack(mosaic: Array, layout: Layout) -> tuple[Array, int]:
     width, height, slices = layout.info.grid.shape
     tiles = layout.tiles
     stack = mosaic.reshape(tiles, height, tiles, width)[:, ::-1].transpose(0, 2, 1, 3)
-    volume = np.ascontiguousarray(stack).reshape(-1, height, width)[:slices].T
+    volume = stack.astype(mosaic.dtype.newbyteorder("="), order="C")
+    volume = volume.reshape(-1, height, width)[:slices].T
     # The tiles after the last slice are always zero, so they say nothing about completeness.
     full_rows, rest = divmod(slices, tiles)
     blank = 0

@@ -12,6 +12,7 @@ from nipype_rtstats.io.export import list_names, may_be_volume
 _LISTING_SHARE = 0.05  # Of the time, at most, goes on listing a folder that looks unchanged.
 _EAGER_FILES = 32  # So many unfinished files are looked at in every poll.
 _LONGEST_RETRY = 1.0
+_BATCH = 200
 
 
 @dataclass
@@ -30,15 +31,25 @@ class FolderPoller:
         self._names: set[str] = set()
         self._unfinished: dict[str, _Unfinished] = {}
         self._folder_modified = 0
-        self._list_at = -math.inf
+        self._list_at = self._cutoff = -math.inf
 
     def poll(self) -> Iterator[tuple[Path, float]]:
         """Yield the files worth reading now, newest first, with their modification times."""
-        now = time.perf_counter()
-        for name in sorted(self._new_names(now)):
-            self._unfinished[name] = _Unfinished((-1, -1), now, now)
-        due = []
-        for rank, (name, state) in enumerate(reversed(list(self._unfinished.items()))):
+        self._list()
+        self._cutoff = -math.inf
+        for count, (path, modified) in enumerate(self._due(list(self._unfinished)), start=1):
+            if modified < self._cutoff:
+                self.done(path)
+                continue
+            yield path, modified
+            # What arrives now must not queue behind thousands of old files.
+            if count % _BATCH == 0:
+                yield from self._due(self._list())
+
+    def _due(self, names: list[str]) -> list[tuple[Path, float]]:
+        now, due = time.perf_counter(), []
+        for rank, name in enumerate(reversed(names)):
+            state = self._unfinished[name]
             if rank >= _EAGER_FILES and now < state.retry_at:
                 continue
             path = self._folder / name
@@ -58,13 +69,19 @@ class FolderPoller:
                     state.signature, state.changed_at = signature, now
                 state.retry_at = now + min(_LONGEST_RETRY, (now - state.changed_at) / 10)
                 due.append((path, status.st_mtime))
-        yield from sorted(due, key=lambda item: item[1], reverse=True)
+        return sorted(due, key=lambda item: item[1], reverse=True)
+
+    def skip_before(self, modified: float) -> None:
+        """Never offer the files left in this poll that were written before a time."""
+        self._cutoff = modified
 
     def done(self, path: Path) -> None:
         """Stop offering a file."""
         self._unfinished.pop(path.name, None)
 
-    def _new_names(self, now: float) -> list[str]:
+    def _list(self) -> list[str]:
+        """Note the new names in the folder, and return them."""
+        now = time.perf_counter()
         try:
             # The folder's time is a cheap hint, but shares cache it and round it.
             modified = self._folder.stat().st_mtime_ns
@@ -77,4 +94,6 @@ class FolderPoller:
         new, self._names = names - self._names, names
         self._folder_modified, self.error = modified, None
         self._list_at = now + min(_LONGEST_RETRY, (time.perf_counter() - now) / _LISTING_SHARE)
-        return list(filter(may_be_volume, new))
+        fresh = sorted(filter(may_be_volume, new))
+        self._unfinished.update({name: _Unfinished((-1, -1), now, now) for name in fresh})
+        return fresh

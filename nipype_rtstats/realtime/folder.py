@@ -115,14 +115,12 @@ class FolderSource:
     def _poll(self) -> float:
         """Read what is new; return when the look began, which is all that it can vouch for."""
         began = time.perf_counter()
-        cutoff = -math.inf
         for count, (path, modified) in enumerate(self._poller.poll(), start=1):
             if self._stopped:
                 break
-            if modified < cutoff or not self._assembler.add(path, time.perf_counter(), modified):
+            if not self._assembler.add(path, time.perf_counter(), modified):
                 self._poller.done(path)
             # Files come newest first, so a folder of many old scans need not be read through.
-            searching = self._assembler.info is None and cutoff == -math.inf
-            if searching and count % 100 == 0:
-                cutoff = self._assembler.started_at() - _EARLIER_SCAN
+            if self._assembler.info is None and count % 100 == 0:
+                self._poller.skip_before(self._assembler.started_at() - _EARLIER_SCAN)
         return began
