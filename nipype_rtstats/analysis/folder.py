@@ -1,0 +1,89 @@
+"""The output folder: what is ours in it, and when that may be replaced."""
+
+import filecmp
+import os
+import re
+import shutil
+from pathlib import Path
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.atomic import atomic_writer
+
+_FILES = (
+    "summary.json",
+    "mask.nii.gz",
+    "boldref.nii.gz",
+    "design.tsv",
+    "report.html",
+    "frames.tsv",
+)
+_MAP = r"contrast-[A-Za-z0-9]+_stat-\w+(_desc-\w+)?_statmap\.nii\.gz"
+
+
+class OutputFolder:
+    """Names the files of one run under `path`. Runs with different prefixes can share a folder."""
+
+    def __init__(self, path: PathLike, prefix: str = "") -> None:
+        self.path, self.prefix = Path(path), prefix
+
+    def file(self, name: str) -> Path:
+        """Return the path of one of the run's files."""
+        return self.path / (self.prefix + name)
+
+    def map_file(self, label: str, stat: str, description: str | None = None) -> Path:
+        """Return the path of a map."""
+        tail = f"_desc-{description}" if description else ""
+        return self.file(f"contrast-{label}_stat-{stat}{tail}_statmap.nii.gz")
+
+    def results(self) -> list[Path]:
+        """List the files that an earlier run with this prefix left."""
+        names = "|".join([*map(re.escape, _FILES), _MAP])
+        ours = re.compile(f"{re.escape(self.prefix)}({names})")
+        return sorted(path for path in self.path.iterdir() if ours.fullmatch(path.name))
+
+    def create(self) -> None:
+        """Make the folder, and make sure that it can be written to."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot use {self.path} as the output folder: {error.strerror}. Choose another."
+            ) from error
+        if not os.access(self.path, os.W_OK | os.X_OK):
+            raise InputError(f"The output folder {self.path} is read-only. Choose another.")
+
+    def claim(self, overwrite: bool, inputs: list[Path]) -> None:
+        """Refuse to go on if that would replace results unasked, or replace an input at all."""
+        self.create()
+        earlier = self.results()
+        for path in earlier:
+            if any(path.samefile(given) for given in inputs if given.exists()):
+                raise InputError(
+                    f"{path} is an input, and a result would take its name. "
+                    "Choose another output folder."
+                )
+        if earlier and not overwrite:
+            raise InputError(
+                f"{self.path} holds the results of an earlier run ({earlier[0].name}). "
+                "Choose another folder, or give --overwrite."
+            )
+
+    def clear(self) -> None:
+        """Remove an earlier run's files, so that no stale map lies among the new ones."""
+        for path in self.results():
+            path.unlink()
+
+    def receive(self, files: list[Path], overwrite: bool) -> list[Path]:
+        """Copy a run's results here. The same results, saved again, replace nothing."""
+        self.create()
+        copies = {self.path / path.name: path for path in files}
+        earlier = self.results()
+        if not all(old in copies and filecmp.cmp(old, copies[old], False) for old in earlier):
+            self.claim(overwrite, files)
+            self.clear()
+        for copy, path in copies.items():
+            if not copy.exists():
+                with atomic_writer(copy) as target, path.open("rb") as origin:
+                    shutil.copyfileobj(origin, target)
+        return list(copies)

@@ -1,0 +1,119 @@
+"""Declaring an option once, for Python, the command line, settings files and Nipype alike.
+
+This module and the settings built on it import nothing heavy, so that ``--help`` is instant.
+"""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self
+
+from nipype_rtstats._errors import InputError, listing
+
+Kind = Literal["file", "text", "int", "float", "flag"]
+_WORDS = {
+    "file": "a path",
+    "text": "text",
+    "int": "a whole number",
+    "float": "a number",
+    "flag": "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """What an option takes.
+
+    Attributes
+    ----------
+    many
+        Whether it can be repeated. Its value is then a tuple.
+    choices
+        The valid words. For a file, words that are taken instead of a path.
+    least, most
+        Inclusive bounds of a number.
+    methods
+        The only methods that it applies to; empty for all.
+    """
+
+    default: Any
+    kind: Kind
+    help: str
+    metavar: str | None = None
+    many: bool = False
+    choices: tuple[str, ...] = ()
+    least: float = -math.inf
+    most: float = math.inf
+    methods: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> Any:
+        """Return the value in its plain form, or say what is wrong with it."""
+        if value is None:
+            return self.default
+        if not self.many:
+            return self._check_one(name, value)
+        if isinstance(value, Mapping) and self.kind == "text":
+            value = [f"{key}={item}" for key, item in value.items()]
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            value = [value]
+        return tuple(self._check_one(name, item) for item in value)
+
+    def _check_one(self, name: str, value: Any) -> Any:
+        number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if self.kind == "flag" and isinstance(value, bool):
+            return value
+        if self.kind == "file" and isinstance(value, str | os.PathLike):
+            return os.fspath(value)
+        if self.kind == "text" and (isinstance(value, str) or number):
+            if self.choices and value not in self.choices:
+                raise InputError(f"{flag(name)} is {value!r}. Choose from {listing(self.choices)}.")
+            return str(value)
+        if number and (self.kind == "float" or (self.kind == "int" and value % 1 == 0)):
+            if not (self.least <= value <= self.most and math.isfinite(value)):
+                upper = f" and at most {self.most:g}" if self.most < math.inf else ""
+                raise InputError(
+                    f"{flag(name)} is {value:g}. Give a number of at least {self.least:g}{upper}."
+                )
+            return int(value) if self.kind == "int" else float(value)
+        raise InputError(f"{flag(name)} is {value!r}. Give {_WORDS[self.kind]}.")
+
+
+def flag(name: str) -> str:
+    """Spell an option as the command line does."""
+    return "--" + name.replace("_", "-")
+
+
+def option(default: Any, kind: Kind, help: str, metavar: str | None = None, **rest: Any) -> Any:
+    """Declare a field of an `Options` class."""
+    return field(default=default, metadata={"option": Option(default, kind, help, metavar, **rest)})
+
+
+@dataclass(frozen=True)
+class Options:
+    """A set of options that are checked when it is made."""
+
+    def __post_init__(self) -> None:
+        for name, declared in self.declared().items():
+            object.__setattr__(self, name, declared.check(name, getattr(self, name)))
+
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        """Return the options by name."""
+        return {item.name: item.metadata["option"] for item in fields(cls)}
+
+    @classmethod
+    def from_options(cls, given: Mapping[str, Any]) -> Self:
+        """Make the set from names and values, naming the nearest option for a misspelt one."""
+        known = cls.declared()
+        for name in given.keys() - known.keys():
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known, 80)}."
+            raise InputError(f"Unknown option {name!r}. {hint}")
+        return cls(**given)
+
+    def values(self) -> dict[str, Any]:
+        """Return the values by name."""
+        return {name: getattr(self, name) for name in self.declared()}

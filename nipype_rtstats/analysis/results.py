@@ -1,0 +1,115 @@
+"""Writing an analysis to its output folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats import __version__
+from nipype_rtstats._errors import listing
+from nipype_rtstats.analysis.folder import OutputFolder
+from nipype_rtstats.analysis.maps import ContrastMap
+from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.analysis.saved_maps import UPPER_TAIL
+from nipype_rtstats.analysis.summary import SUMMARY_VERSION
+from nipype_rtstats.io.atomic import write_json
+from nipype_rtstats.io.bids import file_labels
+from nipype_rtstats.io.nifti_writer import write_image
+from nipype_rtstats.io.run import Grid
+from nipype_rtstats.io.tables import write_table
+
+
+def write_results(analysis: Analysis, maps: dict[str, ContrastMap], folder: OutputFolder) -> Path:
+    """Write the maps, the mask and the design, and last of all the summary, which is returned."""
+    grid, model, layout = analysis.info.grid, analysis.model, analysis.layout()
+    labels = file_labels(list(model.contrasts))
+    contrasts = {
+        name: {"label": labels[name], "weights": weights.tolist(), "estimable": name in maps}
+        | (_write_contrast(maps[name], labels[name], grid, folder) if name in maps else {})
+        for name, weights in model.contrasts.items()
+    }
+    reference = np.nan_to_num(analysis.preparation.reference.astype(np.float32), posinf=0, neginf=0)
+    files = {
+        "mask": write_image(folder.file("mask.nii.gz"), layout.volume(1.0) > 0, grid),
+        "boldref": write_image(folder.file("boldref.nii.gz"), reference, grid),
+        "design": write_table(
+            folder.file("design.tsv"), model.design.names, model.design.rows(analysis.volumes)
+        ),
+    }
+    left_out = analysis.preparation.screen.count_unusable(layout.index)
+    unused = sorted(
+        set(range(analysis.settings.discard, analysis.next_volume)) - {*analysis.volumes}
+    )
+    resolved = {"tr": model.tr, "hrf": model.hrf, "drift_order": model.drift_order}
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "package_version": __version__,
+        "source": analysis.info.name,
+        "settings": analysis.settings.values() | resolved,
+        "n_volumes": analysis.next_volume,
+        "n_frames": len(analysis.volumes),
+        "unused_volumes": unused,
+        "n_voxels": int(layout.usable.sum()),
+        "excluded_voxels": left_out,
+        "regressors": model.design.names,
+        "contrasts": contrasts,
+        "files": {name: path.name for name, path in files.items()},
+        "warnings": analysis.warnings + _closing_warnings(analysis, maps, left_out),
+    }
+    return write_json(folder.file("summary.json"), summary)
+
+
+def _closing_warnings(
+    analysis: Analysis, maps: dict[str, ContrastMap], left_out: dict[str, int]
+) -> list[str]:
+    warnings = []
+    if any(left_out.values()):
+        warnings.append(
+            f"{left_out['non_finite']} voxel(s) with NaN or infinity and {left_out['constant']} "
+            "constant voxel(s) are left out of the mask."
+        )
+    if absent := [name for name in analysis.model.contrasts if name not in maps]:
+        warnings.append(no_map_reason(absent, len(analysis.volumes)))
+    return warnings
+
+
+def no_map_reason(names: list[str], n_frames: int) -> str:
+    """Explain why contrasts have no map."""
+    return (
+        f"No map for {listing(names)}: not estimable from {n_frames} frame(s). The condition has "
+        "not occurred, is collinear with other regressors, or the run is too short for the design."
+    )
+
+
+def _write_contrast(
+    tested: ContrastMap, label: str, grid: Grid, folder: OutputFolder
+) -> dict[str, Any]:
+    statistic = tested._statistic
+    each = tested._layout.tested(np.broadcast_to(statistic.dof, statistic.value.shape))
+    dof = float(np.median(each)) if len(each) else 0.0
+    intents: dict[str, tuple[str, tuple[float, ...]]] = {
+        "z": ("z score", ()),
+        "p": ("p value", ()),
+        "t": ("t test", (dof,)),
+        "F": ("f test", (statistic.rank, dof)),
+        "chi2": ("chi2", (statistic.rank,)),
+    }
+    files = {}
+    for stat in tested.stats:
+        intent, parameters = intents.get(stat, ("estimate", ()))
+        path = folder.map_file(label, stat)
+        note = UPPER_TAIL if stat == "z" and not tested.two_sided else ""
+        volume = tested.volume(stat)
+        write_image(path, volume, grid, intent=intent, intent_params=parameters, description=note)
+        files[stat] = path.name
+    path = folder.map_file(label, "z", "thresh")
+    files["thresholded"] = write_image(path, tested.thresholded, grid, intent="z score").name
+    return {
+        "statistic": statistic.kind,
+        "dof": dof if np.isfinite(dof) else None,
+        "dof_numerator": statistic.rank,
+        "two_sided": tested.two_sided,
+        "z_threshold": tested.cutoff,
+        "n_active": tested.n_active,
+        "files": files,
+    }

@@ -1,0 +1,100 @@
+"""Every option of an analysis: its default, its checks and its help."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats.analysis.methods import METHODS
+from nipype_rtstats.analysis.options import Options, flag, option
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Settings(Options):
+    """What to fit, and how."""
+
+    events: tuple[str, ...] = option(
+        (), "file", "BIDS events, or one FSL three-column file per condition. Onsets count from "
+        "the first stored volume, discarded or not.", "FILE", many=True)
+    design: str | None = option(
+        None, "file", "Instead of events: a table with one named column per regressor and one row "
+        "per volume, used as it is.", "FILE")
+    method: str = option("ar", "text", "The detector.", choices=tuple(METHODS))
+    contrast: tuple[str, ...] = option(
+        (), "text", "Such as faces=face-house; separate the rows of an F test with ';'. Default: "
+        "each condition against baseline.", "NAME=EXPR", many=True)
+    tr: float | None = option(
+        None, "float", "Seconds between volumes. Default: the sidecar's, then the header's.", "S",
+        least=0.01, most=60)
+    discard: int = option(0, "int", "Volumes to leave out at the start.", "N", least=0)
+    confounds: str | None = option(
+        None, "file", "A table of nuisance regressors, one row per volume.", "FILE")
+    confound_columns: tuple[str, ...] = option(
+        (), "text", "A name or pattern, such as 'trans_?', that picks confounds. Default: all.",
+        "NAME", many=True)
+    hrf: str | None = option(
+        None, "text", "The response: spm or glover, with +derivative or +derivative+dispersion if "
+        "wanted; fir:BINS; square:DELAY; poisson:LAMBDA; gamma:DELAY,DISPERSION. Default: spm, "
+        "or that of the method's paper.", "NAME")
+    drift_order: int | None = option(
+        None, "int", "The highest power of time in the design. Default: 3, or that of the "
+        "method's paper; 0 with a high-pass.", "N", least=0, most=10)
+    high_pass: float | None = option(
+        None, "float", "Model drift with the cosines whose period is at least this long.", "S",
+        least=1)
+    mask: str = option(
+        "auto", "file", "The voxels to analyse; auto finds the head in the first kept volume.",
+        "auto|all|FILE", choices=("auto", "all"))
+    fwhm: float = option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
+    threshold: str = option(
+        "fdr:0.05", "text", "Such as uncorrected:0.001, bonferroni:0.05 or fdr:0.05.", "KIND:LEVEL")
+    refinements: int = option(
+        3, "int", "Passes of the refinement loop.", "N", least=1, most=100, methods=("rkf",))
+    series: str | None = option(
+        None, "text", "Which series of a folder to read: its number or description.", "NAME")
+    threads: int | None = option(
+        None, "int", "Default: the usable cores, up to 8. Results do not depend on it.", "N",
+        least=1, most=256)
+    report: bool = option(True, "flag", "Write report.html.")
+    overwrite: bool = option(False, "flag", "Replace an earlier run's results.")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, declared in self.declared().items():
+            given = getattr(self, name) != declared.default
+            if given and declared.methods and self.method not in declared.methods:
+                raise InputError(
+                    f"{flag(name)} applies to the method {listing(declared.methods)}, not to "
+                    f"{self.method!r}. Leave it out, or change --method."
+                )
+        for name in ("events", "hrf", "drift_order", "high_pass"):
+            if self.design and getattr(self, name) not in (None, ()):
+                raise InputError(
+                    f"--design is used as it is, so {flag(name)} has no effect. Leave one out."
+                )
+        if self.confound_columns and not self.confounds:
+            raise InputError("--confound-columns picks from a table. Give it with --confounds.")
+
+    def input_files(self) -> list[Path]:
+        """List the files that the options name."""
+        return [
+            Path(value)
+            for name, declared in self.declared().items()
+            if declared.kind == "file"
+            for value in (getattr(self, name) if declared.many else [getattr(self, name)])
+            if value is not None and value not in declared.choices
+        ]
+
+
+# fmt: off
+@dataclass(frozen=True)
+class StreamSettings(Settings):
+    """What a run that is analysed as it comes adds to `Settings`."""
+
+    frames: int | None = option(
+        None, "int", "End after this many volumes, discarded ones counted.", "N", least=1)
+    idle_timeout: float | None = option(
+        None, "float", "End when nothing has come for this long. Default: wait for the first "
+        "volume, then 30 s or 10 TRs, whichever is longer.", "S", least=0.01)
+    # fmt: on

@@ -1,0 +1,102 @@
+"""The commands. Each imports what it needs when it runs, so that ``--help`` is instant."""
+
+import os
+from typing import Any
+
+import click
+
+from nipype_rtstats import RtstatsError, __version__
+from nipype_rtstats.analysis.phantom_settings import PhantomSettings
+from nipype_rtstats.analysis.settings import Settings, StreamSettings
+from nipype_rtstats.cli.options import chosen, out_option, with_options
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except RtstatsError as error:
+            from nipype_rtstats.cli.display import note
+
+            note(f"Error: {error}")
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Find brain activation in fMRI, during the scan and after it."""
+    os.environ["NIPYPE_NO_ET"] = "1"  # or Nipype calls home, and scanner rooms are offline
+
+
+@main.command()
+@click.argument("bold", nargs=-1, required=True)
+@out_option
+@with_options(Settings)
+def fit(bold: tuple[str, ...], out: str, **options: Any) -> None:
+    """Analyse a finished run.
+
+    BOLD is a 4D image, 3D images in order, or a folder of DICOM files or 3D images.
+    """
+    settings = Settings.from_options(chosen(options, Settings))
+    from nipype_rtstats.analysis.fit import fit_run
+    from nipype_rtstats.cli.display import progress, show_summary
+    from nipype_rtstats.report import write_report
+
+    with progress("Fitting") as advance:
+        summary = fit_run(bold, out, settings, progress=advance)
+    if settings.report:
+        write_report(summary)
+    show_summary(summary)
+
+
+@main.command()
+@click.argument("source")
+@out_option
+@with_options(StreamSettings)
+def stream(source: str, out: str, **options: Any) -> None:
+    """Analyse frames as they come.
+
+    SOURCE is a folder that a scanner fills, or a 4D image.
+    """
+    from nipype_rtstats.cli.streaming import follow
+
+    follow(source, out, chosen(options, StreamSettings))
+
+
+@main.command()
+@click.argument("run")
+@click.option("--to", "target", required=True, metavar="TARGET", help="The folder to fill.")
+@click.option("--tr", type=float, metavar="S", help="The pace; 0 for none. Default: the run's TR.")
+def replay(run: str, target: str, tr: float | None) -> None:
+    """Play a finished run as a scanner would."""
+    from nipype_rtstats.cli.display import progress
+    from nipype_rtstats.realtime.replay import replay_to_folder
+
+    with progress("Replaying") as advance:
+        played = replay_to_folder(run, target, tr, advance)
+    click.echo(f"Played {played} volumes to {target}")
+
+
+@main.command()
+@out_option
+@with_options(PhantomSettings)
+def simulate(out: str, **options: Any) -> None:
+    """Write a phantom run with known activation, noise, motion and phase."""
+    settings = PhantomSettings.from_options(chosen(options, PhantomSettings))
+    from nipype_rtstats.analysis.phantom import write_phantom
+    from nipype_rtstats.cli.display import progress
+
+    with progress("Simulating") as advance:
+        files = write_phantom(out, settings, advance)
+    for path in files.values():
+        click.echo(path)
+
+
+@main.command()
+@click.option("--out", metavar="DIR", help="Default: rtstats-demo, or the next free name after it.")
+def demo(out: str | None) -> None:
+    """Stream a simulated scan, then run the Nipype workflow on it."""
+    from nipype_rtstats.cli.demo import run_demo
+
+    run_demo(out)

@@ -1,0 +1,37 @@
+"""``rtstats demo``: both doors, on a simulated scan."""
+
+import logging
+import tempfile
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nipype_rtstats.analysis.phantom import write_phantom
+from nipype_rtstats.analysis.phantom_settings import PhantomSettings
+from nipype_rtstats.cli.display import note, progress, show_summary
+from nipype_rtstats.cli.streaming import follow
+from nipype_rtstats.workflows import init_activation_wf
+
+
+def run_demo(out: str | None) -> None:
+    """Simulate a run under `out`, stream it, and fit it with the prebuilt workflow."""
+    names = (Path("rtstats-demo" + f"-{n}" * (n > 1)) for n in count(1))
+    folder = Path(out) if out else next(name for name in names if not name.exists())
+    note("1/3 Simulating a scan")
+    with progress("Simulating") as advance:
+        scan = write_phantom(folder / "scan", PhantomSettings(), advance)
+    options: dict[str, Any] = {"events": scan["events"].resolve(), "fwhm": 5.0}
+
+    note("2/3 Streaming it")
+    follow(scan["bold"], folder / "stream", options)
+
+    note("3/3 Running the Nipype workflow on it")
+    logging.getLogger("nipype.workflow").setLevel(logging.WARNING)
+    workflow = init_activation_wf(out_dir=folder / "workflow", **options)
+    workflow.inputs.inputnode.bold = str(scan["bold"].resolve())
+    with tempfile.TemporaryDirectory() as workflow.base_dir:
+        workflow.run()
+    show_summary(folder / "workflow" / "summary.json")
+    click.echo(f"Open {folder / 'stream' / 'report.html'} in a browser.")

@@ -1,0 +1,200 @@
+"""The design: named regressors whose rows can be had for any volume."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats._types import Array
+from nipype_rtstats.design.contrasts import parse_contrast
+from nipype_rtstats.design.drift import Drift
+from nipype_rtstats.design.events import Event, EventTrain, check_event
+from nipype_rtstats.design.responses import response_bases
+
+MOST_REGRESSORS = 500
+# Columns of a ready-made table that get no contrast unless the user asks for one.
+_NUISANCE = re.compile(r"constant|intercept|(drift|cosine)_?\d+|(trans|rot)_[xyz].*", re.IGNORECASE)
+# Rows are computed this many at a time, so that a frame seldom waits for its own.
+_CHUNK = 64
+
+_Columns = Callable[[Array], Array]
+
+
+def _table_columns(table: Mapping[str, ArrayLike]) -> tuple[_Columns, int]:
+    try:
+        values = np.column_stack([np.asarray(table[name], dtype=float) for name in table])
+    except ValueError as error:
+        raise InputError(f"A table needs numeric columns of one length: {error}.") from error
+    if values.shape[1] != len(list(table)) or not np.isfinite(values).all():
+        raise InputError("Every column of a table must hold one finite number per volume.")
+    return (lambda volumes: values[np.minimum(volumes, len(values) - 1)]), len(values)
+
+
+class Design:
+    """Regressors for a run. Make one with `from_events` or `from_table`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The columns: drift, then confounds, then conditions.
+    conditions : tuple of str
+        The names that are of interest, each of which is a contrast against baseline.
+
+    Examples
+    --------
+    >>> design = Design.from_events([(10, 20, "face"), (50, 20, "house")], tr=2, drift_order=1)
+    >>> design.names
+    ('constant', 'drift_1', 'face', 'house')
+    >>> design.rows([9]).round(2)
+    array([[1.  , 0.09, 0.97, 0.  ]])
+    >>> design.contrast("face - house")
+    array([[ 0.,  0.,  1., -1.]])
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        parts: Sequence[_Columns],
+        conditions: Mapping[str, Sequence[str]],
+        n_rows: int | None = None,
+    ) -> None:
+        twice = sorted({name for name in names if names.count(name) > 1})
+        if twice:
+            raise InputError(f"Two regressors have the name {listing(twice)}. Rename one.")
+        if len(names) > MOST_REGRESSORS:
+            raise InputError(
+                f"The design has {len(names)} regressors, and the limit is {MOST_REGRESSORS}. "
+                "Use fewer conditions or confounds."
+            )
+        self.names, self.conditions = tuple(names), tuple(conditions)
+        self._parts, self._n_rows = tuple(parts), n_rows
+        unit = np.eye(len(names))
+        self._terms = {
+            name: unit[[self.names.index(column) for column in columns]]
+            for name, columns in conditions.items()
+        }
+        self._terms |= {name: unit[[i]] for i, name in enumerate(names) if name not in conditions}
+        self._chunk: tuple[int, Array] | None = None
+
+    @classmethod
+    def from_events(
+        cls,
+        events: Iterable[Sequence[Any]],
+        tr: float,
+        *,
+        hrf: str = "spm",
+        drift_order: int = 3,
+        high_pass: float | None = None,
+        n_volumes: int | None = None,
+        confounds: Mapping[str, ArrayLike] | None = None,
+        discard: int = 0,
+        start_time: float = 0.0,
+    ) -> "Design":
+        """Convolve events with a response, and add drift and confounds.
+
+        Parameters
+        ----------
+        events
+            `Event` objects, or tuples of their fields.
+        tr
+            Seconds between volumes.
+        hrf
+            ``spm`` or ``glover``, optionally with ``+derivative`` or ``+derivative+dispersion``;
+            ``fir:BINS``; ``square:DELAY``; ``poisson:LAMBDA``; ``gamma:DELAY,DISPERSION``.
+        drift_order
+            The highest power of time.
+        high_pass
+            Adds the cosines with a period of at least this many seconds. Needs `n_volumes`.
+        n_volumes
+            Stored volumes, discarded ones counted.
+        confounds
+            Named columns with a value for every stored volume.
+        discard
+            Volumes before the first one that is analysed.
+        start_time
+            The time at which volume 0 is sampled, on the clock of the onsets.
+        """
+        if not 0 < tr < np.inf:
+            raise InputError(f"The TR must be a positive number of seconds, not {tr}.")
+        bases = response_bases(hrf, tr)
+        grouped: dict[str, list[Event]] = {}
+        for event in map(check_event, events):
+            grouped.setdefault(event.condition, []).append(event)
+        conditions = sorted(grouped)
+        trains = [EventTrain(grouped[name]) for name in conditions]
+        task_names = [name + basis.suffix for name in conditions for basis in bases]
+
+        kept = None if n_volumes is None else max(n_volumes - discard, 1)
+        drift = Drift.plan(drift_order, high_pass, tr, kept)
+        names, n_rows = drift.names, None
+        parts: list[_Columns] = [lambda volumes: drift.regressors(volumes - discard)]
+        if confounds is not None and len(list(confounds)):
+            columns, n_rows = _table_columns(confounds)
+            names += [str(name) for name in confounds]
+            parts.append(columns)
+        parts += [
+            lambda volumes, train=train: train.regressors(start_time + volumes * tr, bases)  # type: ignore[misc]
+            for train in trains
+        ]
+        # A condition keeps its name, even if that is "constant".
+        taken = {*task_names, *conditions}
+        unique = []
+        for name in names:
+            while name in taken:
+                name += "_"
+            taken.add(name)
+            unique.append(name)
+        tested = {name: [name + b.suffix for b in bases if b.tested] for name in conditions}
+        return cls(unique + task_names, parts, tested, n_rows)
+
+    @classmethod
+    def from_table(
+        cls, table: Mapping[str, ArrayLike], *, confounds: Mapping[str, ArrayLike] | None = None
+    ) -> "Design":
+        """Use named columns as they are, with one row per stored volume. Nothing is added."""
+        sizes, parts, names = [], [], []
+        for given in (confounds, table) if confounds is not None else (table,):
+            columns, n_rows = _table_columns(given)
+            sizes.append(n_rows)
+            parts.append(columns)
+            names += [str(name) for name in given]
+        conditions = {
+            str(name): [str(name)]
+            for name in table
+            if not _NUISANCE.fullmatch(str(name)) and not _is_level(np.asarray(table[name], float))
+        }
+        return cls(names, parts, conditions, min(sizes))
+
+    def rows(self, volumes: ArrayLike) -> Array:
+        """Return the rows (volumes, regressors) of stored volumes, which count from 0."""
+        wanted = np.atleast_1d(np.asarray(volumes, dtype=np.int64))
+        if len(wanted) and wanted.min() < 0:
+            raise InputError(f"Volumes count from 0, so there is no volume {wanted.min()}.")
+        if len(wanted) and self._n_rows is not None and wanted.max() >= self._n_rows:
+            raise InputError(
+                f"The design or confound table has {self._n_rows} rows, but the run has at least "
+                f"{wanted.max() + 1} volumes. Give one row per volume."
+            )
+        rows = np.empty((len(wanted), len(self.names)))
+        for i, volume in enumerate(wanted.tolist()):
+            first = volume - volume % _CHUNK
+            if self._chunk is None or self._chunk[0] != first:
+                chunk = np.arange(first, first + _CHUNK)
+                self._chunk = first, np.hstack([part(chunk) for part in self._parts])
+            rows[i] = self._chunk[1][volume - first]
+        return rows
+
+    def contrast(self, expression: str) -> Array:
+        """Turn an expression into weights (rows, regressors). ``;`` separates rows of an F test."""
+        return parse_contrast(expression, self._terms)
+
+    def default_contrasts(self) -> dict[str, Array]:
+        """Return each condition against baseline: an F test where it has several columns."""
+        return {name: self._terms[name].copy() for name in self.conditions}
+
+
+def _is_level(column: Array) -> bool:
+    return bool(column[0] != 0 and (column == column[0]).all())

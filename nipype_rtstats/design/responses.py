@@ -1,0 +1,137 @@
+"""Haemodynamic response functions.
+
+Each is known in closed form together with its integral, so a regressor is exact at any time and
+needs no oversampled grid.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats._types import Array
+
+# Seconds. A frame and an onset that differ by less than this happen together.
+_TIE = 1e-6
+# Peak delay, undershoot delay, dispersion (all in seconds), and the undershoot's relative size.
+_DOUBLE_GAMMAS = {"spm": (6.0, 16.0, 1.0, 1 / 6), "glover": (6.0, 12.0, 0.9, 0.48)}
+_FORMS = (
+    *(
+        name + tail
+        for name in _DOUBLE_GAMMAS
+        for tail in ("", "+derivative", "+derivative+dispersion")
+    ),
+    "fir:BINS",
+    "square:DELAY",
+    "poisson:LAMBDA",
+    "gamma:DELAY,DISPERSION",
+)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """One regressor per condition.
+
+    Attributes
+    ----------
+    suffix
+        What the column's name adds to the condition's.
+    length
+        Seconds after the end of an event from which on the response is zero.
+    respond
+        The response to events, given the seconds since their onsets and their durations.
+    tested
+        Whether the condition's name in a contrast stands for this column.
+    """
+
+    suffix: str
+    length: float
+    respond: Callable[[Array, Array], Array]
+    tested: bool = True
+
+
+def _gamma_mixture(parts: list[tuple[float, float, float]], length: float) -> Basis:
+    """Mix gamma densities (weight, mean, scale), so that a long block levels off at one."""
+
+    def step(t: Array) -> Array:
+        t = np.clip(t, 0.0, length)
+        return sum(w * special.gammainc(mean / s, t / s) for w, mean, s in parts)  # type: ignore[return-value]
+
+    def impulse(t: Array) -> Array:
+        inside = (t > 0) & (t < length)
+        t = np.where(inside, t, 1.0)
+        return inside * sum(
+            w * np.exp(mean / s * np.log(t / s) - t / s - special.gammaln(mean / s)) / t
+            for w, mean, s in parts
+        )
+
+    area = float(step(np.array(length)))
+
+    def respond(since: Array, duration: Array) -> Array:
+        block = step(since) - step(since - duration)
+        return (block if duration.all() else np.where(duration > 0, block, impulse(since))) / area
+
+    return Basis("", length, respond)
+
+
+def _double_gamma(name: str, extras: list[str]) -> list[Basis]:
+    peak, under, scale, ratio = _DOUBLE_GAMMAS[name]
+    main = _gamma_mixture([(1.0, peak, scale), (-ratio, under, scale)], 32.0)
+    wider = _gamma_mixture([(1.0, peak, scale + 0.01), (-ratio, under, scale)], 32.0)
+
+    def derivative(since: Array, duration: Array) -> Array:
+        return (main.respond(since, duration) - main.respond(since - 0.1, duration)) / 0.1
+
+    def dispersion(since: Array, duration: Array) -> Array:
+        return (main.respond(since, duration) - wider.respond(since, duration)) / 0.01
+
+    return [
+        main,
+        Basis("_derivative", 32.1, derivative, tested=False),
+        Basis("_dispersion", 32.0, dispersion, tested=False),
+    ][: 1 + len(extras)]
+
+
+def _square(delay: float, tr: float, suffix: str = "") -> Basis:
+    def respond(since: Array, duration: Array) -> Array:
+        # An event shorter than a TR could fall between two frames and vanish.
+        late = since - delay + _TIE
+        return ((late >= 0) & (late < np.maximum(duration, tr))).astype(float)
+
+    return Basis(suffix, delay + tr, respond)
+
+
+def gamma_response(delay: float, dispersion: float) -> Basis:
+    """Make the gamma density with a mean of `delay` s and a variance of `dispersion` s^2."""
+    scale = dispersion / delay
+    length = scale * float(special.gammainccinv(delay / scale, 1e-9))
+    return _gamma_mixture([(1.0, delay, scale)], length)
+
+
+def response_bases(hrf: str, tr: float) -> list[Basis]:
+    """Look up a response by its name, such as ``spm+derivative`` or ``square:4``."""
+    head, _, tail = hrf.lower().replace(" ", "").partition(":")
+    name, *extras = head.split("+")
+    try:
+        numbers = [float(number) for number in tail.split(",")] if tail else []
+    except ValueError:
+        numbers = [-1.0]
+    if all(0 <= number <= 120 for number in numbers):
+        match name, extras, numbers:
+            case "spm" | "glover", [] | ["derivative"] | ["derivative", "dispersion"], []:
+                return _double_gamma(name, extras)
+            case "square", [], [] | [_]:
+                return [_square(numbers[0] if numbers else 4.0, tr)]
+            case "fir", [], []:
+                return response_bases(f"fir:{min(int(np.ceil(20 / tr)), 120)}", tr)
+            case "fir", [], [bins] if bins >= 1 and bins.is_integer():
+                return [_square(k * tr, tr, f"_delay_{k}") for k in range(int(bins))]
+            case "poisson", [], [mean]:
+                return [gamma_response(mean, mean) if mean > 0 else _square(0.0, tr)]
+            case "gamma", [], [delay, dispersion] if delay > 0 and dispersion > 0:
+                return [gamma_response(delay, dispersion)]
+    raise InputError(
+        f"Unknown response function {hrf!r}. Choose from {listing(_FORMS)}, with numbers up to 120."
+    )

@@ -1,0 +1,80 @@
+"""What all estimators have in common."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.statistic import Statistic
+from nipype_rtstats.estimators.sums import RunningSums
+
+STATE_VERSION = 1
+
+
+class Estimator(Protocol):
+    """A model fitted to every voxel, with work and memory per frame that never grow."""
+
+    @property
+    def n_frames(self) -> int:
+        """Frames absorbed."""
+
+    def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
+        """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
+
+    def skip(self) -> None:
+        """Note that the next frame does not directly follow the last one."""
+
+    def test(self, contrast: ArrayLike) -> Statistic | None:
+        """Test weights (p,) or (rows, p) against zero. None until the frames so far allow it."""
+
+    def state(self) -> dict[str, Array]:
+        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Return to a `state` of an estimator that was made with the same arguments."""
+
+
+def state_header(estimator: object) -> dict[str, Array]:
+    """Start a saved state with its format version and its method."""
+    return {"version": np.array(STATE_VERSION), "method": np.array(type(estimator).__name__)}
+
+
+def check_header(estimator: object, state: Mapping[str, Array]) -> None:
+    """Refuse a state of another method or of a later format."""
+    for name, expected in state_header(estimator).items():
+        if name not in state or state[name] != expected:
+            raise InputError(
+                f"The saved state has {name} {state.get(name)}, where {expected} is needed."
+            )
+
+
+class SumsReader:
+    """An estimator whose whole state is one set of running sums; subclasses add `test`."""
+
+    def __init__(self, sums: RunningSums) -> None:
+        self._sums = sums
+
+    @property
+    def n_frames(self) -> int:
+        """Frames absorbed."""
+        return self._sums.n_frames
+
+    def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
+        """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
+        self._sums.update(frames, rows)
+
+    def skip(self) -> None:
+        """Note that the next frame does not directly follow the last one."""
+        self._sums.skip()
+
+    def state(self) -> dict[str, Array]:
+        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        return {**state_header(self), **self._sums.state()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Return to a `state` of an estimator that was made with the same arguments."""
+        check_header(self, state)
+        self._sums.restore(state)

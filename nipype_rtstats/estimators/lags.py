@@ -1,0 +1,24 @@
+"""Lag matrices T: the quadratic forms e'Te of the residual that a noise model needs.
+
+Each function says what one more frame adds to T, as an array (K, L + 1, L + 1) over that frame
+(index 0) and the L before it. `before` counts the frames since the last gap, so no term spans one.
+"""
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+
+
+def no_lags(before: int) -> Array:
+    """Track nothing but the sum of squares."""
+    return np.zeros((0, 1, 1))
+
+
+def neighbour_products(before: int) -> Array:
+    """Track 2 sum(e[k] e[k - 1])."""
+    return np.array([[[0.0, 1.0], [1.0, 0.0]]]) * (before > 0)
+
+
+def squared_differences(before: int) -> Array:
+    """Track sum((e[k] - e[k - 1])^2)."""
+    return np.array([[[1.0, -1.0], [-1.0, 1.0]]]) * (before > 0)

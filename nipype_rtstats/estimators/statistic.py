@@ -1,0 +1,57 @@
+"""The outcome of testing one contrast."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators import scores
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """A test in every voxel. `z` and `p` are computed when first read.
+
+    Attributes
+    ----------
+    kind
+        The null distribution of `value`.
+    value
+        The statistic, one per voxel. Voxels without noise or with a non-finite value hold zero.
+    dof
+        Denominator degrees of freedom: one number, one per voxel, or infinity.
+    rank
+        Numerator degrees of freedom: the number of independent rows of the contrast.
+    maps
+        Whatever else the method estimates per voxel, such as ``effect`` and ``variance``.
+    """
+
+    kind: Literal["t", "F", "z", "chi2"]
+    value: Array
+    dof: Array | float = np.inf
+    rank: int = 1
+    maps: Mapping[str, Array] = field(default_factory=dict)
+    _threads: int = field(default=1, repr=False)
+
+    @property
+    def signed(self) -> bool:
+        """Whether the sign of `z` is that of the effect. If not, only large `z` is evidence."""
+        return self.kind in ("t", "z")
+
+    @cached_property
+    def z(self) -> Array:
+        """The standard normal score with the same tail probability. Always finite."""
+        if self.kind == "t":
+            return scores.t_to_z(self.value, self.dof, self._threads)
+        if self.kind == "F":
+            return scores.f_to_z(self.value, self.rank, self.dof, self._threads)
+        return self.value if self.kind == "z" else scores.chi2_to_z(self.value, self.rank)
+
+    @cached_property
+    def p(self) -> Array:
+        """The p-value: two-sided where `z` is signed, else the upper tail."""
+        return 2.0 * special.ndtr(-np.abs(self.z)) if self.signed else special.ndtr(-self.z)

@@ -1,0 +1,186 @@
+"""The engine under every estimator: a least-squares fit that grows a frame at a time."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.lags import no_lags
+from nipype_rtstats.kernels import rotations, sums
+from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros, blocks
+from nipype_rtstats.kernels.threads import default_threads, run_split
+
+_SAVED = ("factor", "energy", "recent", "forms", "counts")
+
+
+def check_block(frames: ArrayLike, rows: ArrayLike, n_voxels: int, p: int) -> tuple[Array, Array]:
+    """Return frames (m, voxels) and rows (m, p) as the kernels take them."""
+    data, design = np.atleast_2d(frames), np.atleast_2d(np.asarray(rows, dtype=float))
+    if data.shape[1:] != (n_voxels,) or design.shape != (len(data), p):
+        raise InputError(
+            f"Expected m frames of {n_voxels} voxels and m rows of {p} regressors, "
+            f"but got arrays of shape {data.shape} and {design.shape}."
+        )
+    if np.iscomplexobj(data):
+        raise InputError("This method takes real frames. Give their magnitude, or use 'complex'.")
+    if not np.isfinite(design).all():
+        raise InputError("A design row holds NaN or infinity. Fill it in, or skip that frame.")
+    kind = np.float32 if np.can_cast(data.dtype, np.float32) else np.float64
+    return np.require(data, kind, ["C", "W"]), np.require(design, float, ["C", "W"])
+
+
+class RunningSums:
+    """Each voxel's sums (see `kernels.sums`) and the small matrices that all voxels share.
+
+    Parameters
+    ----------
+    lags
+        A function like those of `estimators.lags`.
+    """
+
+    def __init__(
+        self,
+        n_voxels: int,
+        n_regressors: int,
+        lags: Callable[[int], Array] = no_lags,
+        threads: int | None = None,
+    ) -> None:
+        if min(n_voxels, n_regressors, 1 if threads is None else threads) < 1:
+            raise InputError("The numbers of voxels, regressors and threads must be at least 1.")
+        p = n_regressors
+        n_forms, span, _ = lags(0).shape
+        self.n_voxels, self.n_regressors, self.n_lags = n_voxels, p, span - 1
+        self.threads = threads or default_threads()
+        # What a frame adds depends on its distance from the last gap only while that is short.
+        self._changes = np.array([lags(before) for before in range(2 * span)])
+        self.voxels = aligned_zeros(blocks(n_voxels), p + span + n_forms * (p + 1), WIDTH)
+        self.factor, self.energy = np.zeros((p, p)), np.zeros(p)
+        self.recent, self.forms = np.zeros((span - 1, p)), np.zeros((n_forms, p, p))
+        self.counts = np.zeros(3, np.int64)  # frames, unbroken stretches, frames in the last one
+
+    @property
+    def n_frames(self) -> int:
+        """Frames absorbed."""
+        return int(self.counts[0])
+
+    @property
+    def gaps(self) -> int:
+        """Breaks between absorbed frames."""
+        return max(int(self.counts[1]) - 1, 0)
+
+    @property
+    def active(self) -> Array:
+        """Indices of the regressors that add to the rank."""
+        return self.factor.diagonal().nonzero()[0]
+
+    @property
+    def dof(self) -> int:
+        """Residual degrees of freedom."""
+        return self.n_frames - len(self.active)
+
+    def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
+        """Absorb consecutive frames."""
+        data, design = check_block(frames, rows, self.n_voxels, self.n_regressors)
+        m, p = design.shape
+        if not m:
+            return
+        before = np.minimum(self.counts[2] + np.arange(m), len(self._changes) - 1)
+        changes = self._changes[before]
+        turns, shifts = np.empty((m, p, 2)), np.empty((m, self.n_lags))
+        carries = np.empty((m, len(self.forms), self.n_lags + 1, p + 1))
+        rotations.fold_rows(design, self.factor, self.energy, turns)
+        if self.n_lags:
+            rotations.fold_forms(turns, changes, self.recent, self.forms, carries, shifts)
+        self.run(sums.absorb, data, turns, changes, carries, shifts, grain=1 + 512 // m)
+        self.counts += (m, self.counts[2] == 0, m)
+
+    def skip(self) -> None:
+        """Break the series, so that no lag term joins the last frame to the next."""
+        self.counts[2] = 0
+
+    def run(self, kernel: Callable[..., None], *args: Any, grain: int = 256) -> None:
+        """Call a kernel over all the blocks of voxels."""
+        run_split(kernel, len(self.voxels), self.threads, self.voxels, *args, grain=grain)
+
+    def blank(self, n_maps: int) -> Array:
+        """Allocate maps for a kernel to fill: the last block's spare lanes need room too."""
+        return np.empty((n_maps, len(self.voxels) * WIDTH))
+
+    def weights(self, contrast: ArrayLike) -> Array | None:
+        """Express a contrast as weights on Q'y, or return None if it is not estimable yet."""
+        matrix = np.atleast_2d(np.asarray(contrast, dtype=float))
+        if matrix.shape[1:] != (self.n_regressors,) or not np.isfinite(matrix).all():
+            raise InputError(
+                f"A contrast needs {self.n_regressors} finite weights in each row, one per "
+                f"regressor; got shape {matrix.shape}."
+            )
+        if not matrix.any():
+            raise InputError("A contrast needs at least one weight that is not zero.")
+        idle = (self.factor.diagonal() == 0).nonzero()[0]
+        factor = self.factor.copy()
+        factor[idle, idle] = 1.0
+        weights = np.ascontiguousarray(lapack.dtrtrs(factor, matrix.T, trans=1)[0].T)
+        if len(idle):
+            # What lands on a dependent regressor is the part that the rows so far cannot give.
+            size = np.abs(matrix[:, idle]) + np.outer(
+                np.abs(weights).max(axis=1), np.sqrt(self.energy[idle])
+            )
+            if (np.abs(weights[:, idle]) > 1e-9 * size).any():
+                return None
+            weights[:, idle] = 0.0
+        return weights
+
+    def test_weights(self, contrast: ArrayLike) -> Array | None:
+        """Return `weights`; for several rows, an orthonormal basis of the space they span."""
+        weights = self.weights(contrast)
+        if weights is None or len(weights) == 1:
+            return weights
+        weights = weights[weights.any(axis=1)]
+        weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+        _, values, space = np.linalg.svd(weights, full_matrices=False)
+        space = space[values > 1e-11 * values[0]]
+        return weights[:1] if len(space) == 1 else np.ascontiguousarray(space)
+
+    def eigenbasis(self) -> tuple[Array, Array]:
+        """Diagonalise the first lag matrix's Q'TQ: its eigenvectors (rank, p), and eigenvalues."""
+        active = self.active
+        values, vectors = np.linalg.eigh(self.forms[0][active][:, active])
+        basis = np.zeros((len(active), self.n_regressors))
+        basis[:, active] = vectors.T
+        return basis, values
+
+    def project(self, weights: Array) -> Array:
+        """Return ``weights @ Q'y`` as (rows, voxels)."""
+        out = self.blank(len(weights))
+        self.run(sums.project, np.ascontiguousarray(weights, dtype=float), out)
+        return out[:, : self.n_voxels]
+
+    def field(self, index: int) -> Array:
+        """Copy one field of every voxel."""
+        return self.voxels[:, index].flatten()[: self.n_voxels]
+
+    def state(self) -> dict[str, Array]:
+        """Copy everything that `restore` needs, in a layout that does not depend on `WIDTH`."""
+        fields = self.voxels.transpose(1, 0, 2).copy().reshape(self.voxels.shape[1], -1)
+        shared = {name: getattr(self, name).copy() for name in _SAVED}
+        return {"sums": fields[:, : self.n_voxels], **shared}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Return to a saved state."""
+        shapes = {name: getattr(self, name).shape for name in _SAVED}
+        shapes["sums"] = (self.voxels.shape[1], self.n_voxels)
+        for name, shape in shapes.items():
+            if name not in state or np.shape(state[name]) != shape:
+                raise InputError(
+                    f"The saved state has no {name!r} of shape {shape}. "
+                    "It comes from an estimator with other sizes or options."
+                )
+        for name in _SAVED:
+            getattr(self, name)[...] = state[name]
+        fields = np.zeros((self.voxels.shape[1], len(self.voxels) * WIDTH))
+        fields[:, : self.n_voxels] = state["sums"]
+        self.voxels[...] = fields.reshape(len(fields), -1, WIDTH).transpose(1, 0, 2)

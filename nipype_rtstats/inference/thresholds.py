@@ -1,0 +1,97 @@
+"""Thresholds on a z map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats._types import Array
+
+_DEFAULT_LEVELS = {"uncorrected": 0.001, "bonferroni": 0.05, "fdr": 0.05}
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A rule that decides which voxels are active.
+
+    Attributes
+    ----------
+    kind
+        ``uncorrected``, ``bonferroni``, or ``fdr`` (Benjamini and Hochberg 1995).
+    level
+        The error rate that the rule controls.
+
+    Examples
+    --------
+    >>> round(Threshold.parse("uncorrected:0.001").cutoff([0.0]), 2)
+    3.29
+    >>> Threshold("fdr", 0.05).apply([0.3, -4.0, 1.0, 3.0])
+    array([ 0., -4.,  0.,  3.])
+    """
+
+    kind: str = "fdr"
+    level: float = 0.05
+
+    def __post_init__(self) -> None:
+        if self.kind not in _DEFAULT_LEVELS:
+            raise InputError(
+                f"Unknown threshold {self.kind!r}. Choose from {listing(_DEFAULT_LEVELS)}."
+            )
+        if not 0 < self.level < 1:
+            raise InputError(
+                f"The level of a {self.kind} threshold must lie between 0 and 1, "
+                f"not {self.level:g}."
+            )
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.level:g}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Threshold":
+        """Read ``KIND:LEVEL``, or a kind alone at its usual level."""
+        kind, _, level = (part.strip() for part in text.lower().partition(":"))
+        try:
+            number = float(level) if level else _DEFAULT_LEVELS.get(kind, 0.05)
+        except ValueError:
+            raise InputError(
+                f"Cannot read the threshold {text!r}. Write KIND:LEVEL, such as fdr:0.05."
+            ) from None
+        return cls(kind, number)
+
+    def cutoff(self, z: ArrayLike, *, two_sided: bool = True) -> float:
+        """Return the z that a voxel must reach, given the z of all voxels that are tested."""
+        scores = np.ravel(z)
+        tail = self.level / (2 if two_sided else 1)
+        if self.kind == "uncorrected":
+            return float(-special.ndtri(tail))
+        share = tail / max(len(scores), 1)
+        passing = (
+            _fdr_count(np.abs(scores) if two_sided else scores, share) if self.kind == "fdr" else 1
+        )
+        return float(-special.ndtri(share * max(passing, 1)))
+
+    def apply(self, z: ArrayLike, *, two_sided: bool = True) -> Array:
+        """Return `z` where it passes, and zero elsewhere."""
+        scores = np.asarray(z, dtype=float)
+        return keep_beyond(scores, self.cutoff(scores, two_sided=two_sided), two_sided)
+
+
+def keep_beyond(z: Array, cutoff: float, two_sided: bool) -> Array:
+    """Zero the scores that do not reach `cutoff`."""
+    return np.where((np.abs(z) if two_sided else z) >= cutoff, z, 0.0)
+
+
+def _fdr_count(scores: Array, share: float) -> int:
+    """Find the largest k such that k scores have an upper tail of at most k * share.
+
+    Starting from all of them and dropping those that fail reaches it in a few passes over ever
+    fewer scores, with no sort.
+    """
+    while len(scores):
+        passing = scores[scores >= -special.ndtri(share * len(scores))]
+        if len(passing) == len(scores):
+            break
+        scores = passing
+    return len(scores)

@@ -1,0 +1,47 @@
+"""The design as a node of its own."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+
+from nipype_rtstats.analysis.model import build_model
+from nipype_rtstats.analysis.paradigm import Paradigm
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
+from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.tables import write_table
+
+_OPTIONS = "events tr discard confounds confound_columns hrf drift_order high_pass series"
+
+
+@with_options(Settings, _OPTIONS.split())
+class _MakeDesignInputSpec(RunInputSpec):
+    pass
+
+
+class _MakeDesignOutputSpec(TraitedSpec):
+    design_file = File(exists=True, desc="A row per stored volume, for a detector's design input.")
+    regressors = traits.List(traits.Str, desc="The names of its columns.")
+    conditions = traits.List(traits.Str, desc="The conditions in the events.")
+
+
+class MakeDesign(SimpleInterface):
+    """Write the design that the detectors would build for a run."""
+
+    input_spec = _MakeDesignInputSpec
+    output_spec = _MakeDesignOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        settings = Settings(**given_options(self.inputs, Settings))
+        info = open_run(run_source(self.inputs), settings.series).info
+        design = build_model(settings, Paradigm.load(settings), info).design
+        rows = design.rows(np.arange(info.n_volumes or 0))
+        path = write_table(Path(runtime.cwd, f"{info.prefix}design.tsv"), design.names, rows)
+        self._results = {
+            "design_file": str(path),
+            "regressors": list(design.names),
+            "conditions": list(design.conditions),
+        }
+        return runtime

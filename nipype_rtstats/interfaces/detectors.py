@@ -1,0 +1,106 @@
+"""An interface for each detector. All of them run the pipeline of ``rtstats fit``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
+
+from nipype_rtstats.analysis.fit import fit_run
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.analysis.summary import read_summary, result_files
+from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
+
+# Options that a node takes from its class, from Nipype, or from other nodes.
+NOT_INPUTS = ("method", "threads", "report", "overwrite")
+
+
+class _DetectorInputSpec(RunInputSpec):
+    num_threads = traits.Int(
+        1, usedefault=True, nohash=True, desc="Follows the node's n_procs. Results do not."
+    )
+
+
+def _maps(desc: str) -> Any:
+    return traits.List(File(exists=True), desc=desc)
+
+
+class _DetectorOutputSpec(TraitedSpec):
+    contrast_names = traits.List(traits.Str, desc="The contrasts that have maps, in their order.")
+    z_maps = _maps("z, signed for one-row contrasts and upper-tail otherwise.")
+    p_maps = _maps("p-values.")
+    stat_maps = _maps("The method's own statistic: t, F, z or chi-squared.")
+    thresholded_maps = _maps("z where it passes the threshold.")
+    effect_maps = _maps("The effects of the one-row contrasts.")
+    variance_maps = _maps("The variances of those effects.")
+    mask_file = File(exists=True, desc="The voxels that were tested.")
+    design_file = File(exists=True, desc="The design's rows for the analysed frames.")
+    summary_file = File(exists=True, desc="Settings, degrees of freedom, thresholds, warnings.")
+    results = _maps("Every file written, for MakeReport and SaveResults.")
+
+
+class _Detector(SimpleInterface):
+    output_spec = _DetectorOutputSpec
+    _method: str
+
+    def _run_interface(self, runtime: Any) -> Any:
+        fixed = {"method": self._method, "threads": self.inputs.num_threads, "overwrite": True}
+        settings = Settings(**given_options(self.inputs, Settings), **fixed)
+        self._results = _outputs(fit_run(run_source(self.inputs), runtime.cwd, settings))
+        return runtime
+
+
+def _outputs(summary_file: Path) -> dict[str, Any]:
+    summary, folder = read_summary(summary_file), summary_file.parent
+    tested = {name: entry for name, entry in summary["contrasts"].items() if entry["estimable"]}
+    files = [
+        entry["files"] | {"stat": entry["files"][entry["statistic"]]} for entry in tested.values()
+    ]
+    return {
+        "contrast_names": list(tested),
+        "summary_file": str(summary_file),
+        "results": [str(path) for path in result_files(summary_file)],
+        **{f"{name}_file": str(folder / summary["files"][name]) for name in ("mask", "design")},
+        **{
+            f"{stat}_maps": [str(folder / names[stat]) for names in files if stat in names]
+            for stat in ("z", "p", "stat", "thresholded", "effect", "variance")
+        },
+    }
+
+
+DETECTORS: dict[str, type[_Detector]] = {}
+
+
+def _detector(method: str) -> Callable[[Any], Any]:
+    """Give an interface the options of its method, and enter it in `DETECTORS`."""
+
+    def complete(interface: Any) -> Any:
+        names = [
+            name
+            for name, option in Settings.declared().items()
+            if name not in NOT_INPUTS and method in (option.methods or (method,))
+        ]
+        # MultiProc pickles nodes, and pickle must find the spec under its qualified name.
+        place = {"__module__": __name__, "__qualname__": f"{interface.__name__}.input_spec"}
+        spec = type(f"{interface.__name__}InputSpec", (_DetectorInputSpec,), place)
+        interface.input_spec = with_options(Settings, names)(spec)
+        interface._method = method
+        DETECTORS[method] = interface
+        return interface
+
+    return complete
+
+
+@_detector("ar")
+class FitAR(_Detector):
+    """Generalised least squares with autoregressive noise in each voxel. The usual choice."""
+
+
+@_detector("ols")
+class FitOLS(_Detector):
+    """Ordinary least squares, which takes the noise to be white."""
+
+
+@_detector("rkf")
+class FitRKF(_Detector):
+    """The refined Kalman filter of Roche et al. (2004), whose z is too liberal."""

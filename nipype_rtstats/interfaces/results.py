@@ -1,0 +1,75 @@
+"""Nodes that take all of a detector's results."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import (
+    BaseInterfaceInputSpec,
+    Directory,
+    File,
+    SimpleInterface,
+    TraitedSpec,
+    traits,
+)
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats.analysis.folder import OutputFolder
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.interfaces.specs import input_file, with_options
+from nipype_rtstats.report import write_report
+
+
+class _ResultsInputSpec(BaseInterfaceInputSpec):
+    results = traits.List(input_file(), mandatory=True, desc="A detector's results output.")
+
+
+def _summary(results: list[str]) -> tuple[Path, str]:
+    """Find the summary among the results, and with it their prefix."""
+    found = [Path(path) for path in results if path.endswith("summary.json")]
+    if len(found) != 1:
+        raise InputError(
+            f"The results hold {len(found)} summaries. Connect the results output of one run."
+        )
+    return found[0], found[0].name.removesuffix("summary.json")
+
+
+class _MakeReportOutputSpec(TraitedSpec):
+    report_file = File(exists=True, desc="A single HTML file.")
+
+
+class MakeReport(SimpleInterface):
+    """Draw report.html."""
+
+    input_spec = _ResultsInputSpec
+    output_spec = _MakeReportOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        summary, prefix = _summary(self.inputs.results)
+        path = write_report(summary, Path(runtime.cwd, f"{prefix}report.html"))
+        self._results = {"report_file": str(path)}
+        return runtime
+
+
+@with_options(Settings, ["overwrite"])
+class _SaveResultsInputSpec(_ResultsInputSpec):
+    report_file = input_file("The report to save with them.")
+    out_dir = Directory(resolve=True, mandatory=True, desc="The folder, which is made if need be.")
+
+
+class _SaveResultsOutputSpec(TraitedSpec):
+    out_files = traits.List(File(exists=True), desc="The copies.")
+
+
+class SaveResults(SimpleInterface):
+    """Copy a run's results into a folder, laid out as ``rtstats fit`` would."""
+
+    input_spec = _SaveResultsInputSpec
+    output_spec = _SaveResultsOutputSpec
+    _always_run = True  # the folder may have been emptied since
+
+    def _run_interface(self, runtime: Any) -> Any:
+        folder = OutputFolder(self.inputs.out_dir, _summary(self.inputs.results)[1])
+        files = [Path(path) for path in (self.inputs.report_file, *self.inputs.results) if path]
+        copies = folder.receive(files, bool(self.inputs.overwrite))
+        self._results = {"out_files": [str(path) for path in copies]}
+        return runtime

@@ -1,0 +1,36 @@
+"""The phantom as a node."""
+
+from typing import Any
+
+from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec
+
+from nipype_rtstats.analysis.phantom import write_phantom
+from nipype_rtstats.analysis.phantom_settings import PhantomSettings
+from nipype_rtstats.interfaces.specs import given_options, with_options
+
+
+@with_options(PhantomSettings, [name for name in PhantomSettings.declared() if name != "overwrite"])
+class _SimulateInputSpec(BaseInterfaceInputSpec):
+    pass
+
+
+class _SimulateOutputSpec(TraitedSpec):
+    bold = File(exists=True, desc="The magnitude series.")
+    phase = File(exists=True, desc="The phase series, in radians.")
+    events = File(exists=True, desc="BIDS events.")
+    motion = File(exists=True, desc="The true motion.")
+    truth = File(exists=True, desc="Each active spot, labelled with its condition's number.")
+    head = File(exists=True, desc="A mask of the head.")
+
+
+class Simulate(SimpleInterface):
+    """Write a phantom run with known activation, noise, motion and phase."""
+
+    input_spec = _SimulateInputSpec
+    output_spec = _SimulateOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        settings = PhantomSettings(**given_options(self.inputs, PhantomSettings), overwrite=True)
+        files = write_phantom(runtime.cwd, settings)
+        self._results = {role: str(path) for role, path in files.items()}
+        return runtime

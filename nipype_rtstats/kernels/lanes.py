@@ -1,0 +1,201 @@
+"""A numba value that holds one float64 for each of `WIDTH` neighbouring voxels.
+
+Kernels written with it read like the formula for one voxel, and compile to vector instructions on
+any processor without depending on the auto-vectoriser. Arithmetic mixes freely with scalars. Lanes
+never influence each other, so a voxel's result does not depend on its neighbours.
+
+Offsets count elements from the start of a C-contiguous array of any shape, and are not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels.jit import inline
+
+WIDTH = 16
+
+# Callers leave out the first parameter of an intrinsic, which type checkers cannot know.
+intrinsic: Any = extending.intrinsic
+
+_I32 = ir.IntType(32)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _LanesType(types.Type):
+    """Numba's name for the value."""
+
+
+class _MaskType(types.Type):
+    """The outcome of comparing lanes."""
+
+
+_LANES = _LanesType("rtstats_lanes")
+_MASK = _MaskType("rtstats_mask")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def blocks(n_voxels: int) -> int:
+    """Count the groups of `WIDTH` voxels, the last one perhaps partly filled."""
+    return -(-n_voxels // WIDTH)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Allocate float64 zeros on a cache line, so that no vector straddles two lines."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size].reshape(shape)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    scalar = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, _I32(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, WIDTH), None))
+
+
+def _elementwise(emit: Callable[..., Any], result: Any, *kinds: Any) -> Any:
+    """Type an intrinsic whose scalar operands are copied to every lane before `emit` sees them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [
+            value if kind == _MASK else _widen(context, builder, value, kind)
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
+        return emit(builder, *operands)
+
+    return result(*kinds), generate
+
+
+def _unary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, x: _elementwise(emit, result, x))
+
+
+def _binary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, x, y: _elementwise(emit, result, x, y))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *operands: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(operands))
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, operands)
+
+    return emit
+
+
+def _define(operation: Any, emit: Callable[..., Any], result: Any, operand: Any = _LANES) -> None:
+    compiled = _binary(emit, result)
+
+    @overload(operation, jit_options={"forceinline": True})
+    def _(x: Any, y: Any) -> Any:
+        def apply(x: Any, y: Any) -> Any:
+            return compiled(x, y)
+
+        return apply if operand in (x, y) else None
+
+
+def _define_operators() -> None:
+    for name, instruction in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
+        for spelling in (name, f"i{name}"):
+            _define(
+                getattr(operator, spelling),
+                lambda b, x, y, op=instruction: getattr(b, f"f{op}")(x, y, flags=("contract",)),
+                _LANES,
+            )
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+        _define(getattr(operator, name), lambda b, x, y, op=sign: b.fcmp_ordered(op, x, y), _MASK)
+    _define(operator.and_, lambda b, x, y: b.and_(x, y), _MASK, _MASK)
+    _define(operator.or_, lambda b, x, y: b.or_(x, y), _MASK, _MASK)
+
+
+_define_operators()
+
+splat = _unary(lambda b, x: x)
+sqrt = _unary(_llvm("sqrt"))
+absolute = _unary(_llvm("fabs"))
+copysign = _binary(_llvm("copysign"))
+# Both return the second operand where the first is NaN.
+maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+anywhere = _unary(
+    lambda b, mask: b.icmp_unsigned("!=", b.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)),
+    types.boolean,
+)
+where = intrinsic(
+    lambda _, mask, x, y: _elementwise(lambda b, *args: b.select(*args), _LANES, mask, x, y)
+)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """Read `WIDTH` float32 or float64 values."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = builder.load(_pointer(context, builder, array, *values), align=4)
+        return loaded if array.dtype == types.float64 else builder.fpext(loaded, _DOUBLES)
+
+    if array.layout == "C" and array.dtype in (types.float32, types.float64):
+        return _LANES(array, types.intp), generate
+    return None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write `WIDTH` float64 values."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _widen(context, builder, values[2], value)
+        builder.store(lanes, _pointer(context, builder, array, *values[:2]), align=8)
+
+    if array.layout == "C" and array.dtype == types.float64:
+        return types.none(array, types.intp, value), generate
+    return None
+
+
+def _words(value: int) -> Any:
+    return ir.Constant(_WORDS, [value] * WIDTH)
+
+
+def _field(builder: Any, bits: Any, exponent: int) -> Any:
+    return builder.bitcast(builder.or_(bits, _words(exponent << 52)), _DOUBLES)
+
+
+# The significand in [1, 2), and 2**52 plus the biased exponent, of a positive number.
+_significand = _unary(lambda b, x: _field(b, b.and_(b.bitcast(x, _WORDS), _words(2**52 - 1)), 1023))
+_exponent = _unary(lambda b, x: _field(b, b.lshr(b.bitcast(x, _WORDS), _words(52)), 1075))
+
+
+@inline
+def log1p(x: Any) -> Any:
+    """Compute log(1 + x) for finite x > -1, to about 1e-15."""
+    total = 1.0 + x
+    significand = _significand(total)
+    upper = significand > np.sqrt(2.0)
+    power = _exponent(total) - (2.0**52 + 1023.0) + where(upper, 1.0, 0.0)
+    excess = where(upper, 0.5 * significand, significand) - 1.0
+    excess = where(absolute(power) < 0.5, x, excess)  # 1 + x has lost the low bits of a small x
+    ratio = excess / (2.0 + excess)
+    square = ratio * ratio
+    series = splat(0.0)
+    for odd in range(19, 0, -2):  # log m = 2 atanh((m - 1) / (m + 1))
+        series = series * square + 2.0 / odd
+    return power * np.log(2.0) + ratio * series

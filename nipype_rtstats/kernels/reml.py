@@ -1,0 +1,212 @@
+"""Restricted maximum likelihood for AR(1) noise, from the running sums.
+
+The noise has the precision W(a) = (1 - a)^2 I + a T over its innovation variance, where e'Te is
+the sum of squared differences between consecutive frames. In the basis that diagonalises Q'TQ,
+with eigenvalues h, the design's Q'WQ is diag(d) with d = (1 - a)^2 + a h. With g = Q'Te,
+
+    b = a g / d                          is the step from ordinary to generalised least squares,
+    q = (1 - a)^2 e'e + a e'Te - a g'b   is the whitened residual sum of squares,
+
+and a minimises ``dof log q + sum(log d) - log det W``. docs/methods/ar.md has the rest.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels.jit import inline, kernel
+from nipype_rtstats.kernels.lanes import (
+    WIDTH,
+    absolute,
+    anywhere,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
+from nipype_rtstats.kernels.sums import change_basis, combine, store_t
+from nipype_rtstats.kernels.triangular import cholesky, dot, forward, weigh
+
+LOWEST, HIGHEST = -0.9, 0.95
+_TOLERANCE = 1e-6
+_MOST_STEPS = 24
+
+
+@inline
+def _evaluate(
+    a: Any, ee: Any, ete: Any, g: Array, h: Array, dof: float, gaps: float, inverse: Array
+) -> Any:
+    """Return the variance, q'/q, and the criterion's slope and curvature; store 1 / d."""
+    rest = 1.0 - a
+    level = rest * rest
+    gb = gb1 = bb = bd1 = logdet1 = logdet2 = trace = splat(0.0)
+    for j in range(len(h)):
+        reciprocal = 1.0 / (level + a * h[j])
+        store(inverse, j * WIDTH, reciprocal)
+        ratio = (h[j] - 2.0 * rest) * reciprocal  # d'/d
+        energy = load(g, j * WIDTH) * load(g, j * WIDTH) * reciprocal
+        gb += energy
+        gb1 += energy * ratio
+        bd1 += energy * ratio * ratio
+        bb += energy * reciprocal
+        logdet1 += ratio
+        logdet2 += ratio * ratio
+        trace += reciprocal
+    q = level * ee + a * ete - a * a * gb
+    over_q = 1.0 / q
+    q1 = (ete - 2.0 * rest * ee - 2.0 * a * gb + a * a * gb1) * over_q
+    q2 = 2.0 * (ee + a * a * (bb - bd1) - gb + 2.0 * a * gb1) * over_q
+    ends = 1.0 / (1.0 - a * a)
+    cut = rest * ends  # 1 / (1 + a)
+    # Each gap drops one difference from T; these terms keep a and the variance unbiased.
+    dof_left = dof - 2.0 * gaps * maximum(a * cut, -0.5)
+    dof_left = maximum(dof_left, 0.25 * dof)
+    slope = dof_left * q1 + logdet1 + 2.0 * ends + 2.0 * gaps * cut
+    curvature = dof_left * (q2 - q1 * q1) + 2.0 * trace - logdet2
+    curvature += 4.0 * a * ends * ends - 2.0 * gaps * cut * cut
+    return q / dof_left, q1, slope, curvature
+
+
+@inline
+def _solve(
+    a: Any,
+    steps: int,
+    ee: Any,
+    ete: Any,
+    g: Array,
+    h: Array,
+    counts: tuple[float, float],
+    inverse: Array,
+) -> Any:
+    """Find a by Newton's method within a bracket. A lane that has converged stays where it is."""
+    dof, gaps = counts
+    low, high = splat(-1.0), splat(1.0)
+    while True:
+        noise, q1, slope, curvature = _evaluate(a, ee, ete, g, h, dof, gaps, inverse)
+        low, high = where(slope < 0.0, a, low), where(slope > 0.0, a, high)
+        target = a - slope / maximum(curvature, 0.05 * dof)
+        target = where((target < low) | (target > high), 0.5 * (low + high), target)
+        target = minimum(maximum(target, LOWEST), HIGHEST)
+        moving = (absolute(target - a) > _TOLERANCE) & (noise > 0.0)
+        if steps == 0 or not anywhere(moving):
+            # Half of the information that white noise gives is the least that is believed.
+            return a, noise, q1, 2.0 / maximum(curvature, 0.5 * dof)
+        a = where(moving, target, a)
+        steps -= 1
+
+
+@kernel
+def fit_ar1(
+    start: int,
+    stop: int,
+    sums: Array,
+    basis: Array,
+    h: Array,
+    weights: Array,
+    counts: tuple[float, float],
+    known: bool,
+    coefficient: Array,
+    out: Array,
+) -> None:
+    """Estimate a in each voxel and test a contrast.
+
+    Parameters
+    ----------
+    basis : (rank, p)
+        Eigenvectors of Q'TQ, as rows.
+    h : (rank,)
+        Their eigenvalues.
+    weights : (r, p)
+        The contrast, as weights on Q'y.
+    counts
+        Residual degrees of freedom, and gaps between frames.
+    known
+        Whether `coefficient` already holds a, from another contrast.
+    coefficient : (1, voxels)
+        Receives a.
+    out : (5, voxels)
+        Receives t (F when r > 1), the effect, its variance, the degrees of freedom and the
+        innovation variance.
+    """
+    dof, gaps = counts
+    rank, p = basis.shape
+    r = len(weights)
+    turned = np.zeros((r, rank))
+    for row in range(r):
+        for j in range(rank):
+            turned[row, j] = (weights[row] * basis[j]).sum()
+    # Matching E[e'Te] / E[e'e] in white noise starts Newton's method close to its goal.
+    white = max(2.0 * (dof + rank - 1.0 - gaps) - h.sum(), 1e-3) / dof
+    g, inverse = np.empty((rank, WIDTH)), np.empty((rank, WIDTH))
+    effects, drifts = np.empty((r, WIDTH)), np.empty((r, WIDTH))
+    covariance, whitened = np.empty((r, r, WIDTH)), np.empty((rank, r, WIDTH))
+
+    for block in range(start, stop):
+        at = block * sums.shape[1] * WIDTH
+        change_basis(sums, at + (p + 2) * WIDTH, basis, g)
+        ee, ete = load(sums, at + p * WIDTH), load(sums, at + (2 * p + 2) * WIDTH)
+        if known:
+            a = load(coefficient, block * WIDTH)
+        else:
+            a = where(ee > 0.0, minimum(maximum(1.0 - ete / (white * ee), LOWEST), HIGHEST), 0.0)
+        steps = 0 if known else _MOST_STEPS
+        a, noise, q1, uncertainty = _solve(a, steps, ee, ete, g, h, counts, inverse)
+        store(coefficient, block * WIDTH, a)
+
+        # The effects, and how fast they move with a.
+        for row in range(r):
+            step, drift = splat(0.0), splat(0.0)
+            for j in range(rank):
+                reciprocal = load(inverse, j * WIDTH)
+                part = turned[row, j] * load(g, j * WIDTH) * reciprocal
+                step += part
+                drift += part * reciprocal
+            store(effects, row * WIDTH, combine(sums, at, weights, row) + a * step)
+            store(drifts, row * WIDTH, (1.0 - a * a) * drift)
+        weigh(turned, inverse, covariance)
+        # Kenward and Roger (1997): an estimated a adds variance, and hides as much again.
+        inflation = 2.0 * uncertainty
+
+        if r == 1:
+            spread = load(covariance, 0)
+            shrink = splat(0.0)
+            for j in range(rank):
+                reciprocal = load(inverse, j * WIDTH)
+                shrink += turned[0, j] ** 2 * (h[j] - 2.0 * (1.0 - a)) * reciprocal * reciprocal
+            sensitivity = (q1 - shrink / spread) * (q1 - shrink / spread)
+            variance = noise * spread + inflation * load(drifts, 0) * load(drifts, 0)
+            store_t(out, block, load(effects, 0), where(noise > 0.0, variance, 0.0))
+        else:
+            cholesky(covariance)
+            forward(covariance, effects, 0)
+            forward(covariance, drifts, 0)
+            cross = dot(r, effects, 0, drifts, 0)
+            lost = inflation * cross * cross / (noise + inflation * dot(r, drifts, 0, drifts, 0))
+            wald = (dot(r, effects, 0, effects, 0) - lost) / (r * noise)
+            store(out, block * WIDTH, where(noise > 0.0, maximum(wald, 0.0), 0.0))
+            for j in range(rank):
+                for row in range(r):
+                    store(
+                        whitened, (j * r + row) * WIDTH, turned[row, j] * load(inverse, j * WIDTH)
+                    )
+                forward(covariance, whitened, j * r * WIDTH)
+            trace, squares = splat(0.0), splat(0.0)
+            for row in range(r):
+                for other in range(row + 1):
+                    change = q1 if row == other else splat(0.0)
+                    for j in range(rank):
+                        pair = load(whitened, (j * r + row) * WIDTH)
+                        pair *= load(whitened, (j * r + other) * WIDTH)
+                        change -= pair * (h[j] - 2.0 * (1.0 - a))
+                    squares += (1.0 if row == other else 2.0) * change * change
+                    if row == other:
+                        trace += change
+            sensitivity = (trace * trace + 6.0 * squares) / (r * (r + 6.0))
+
+        # Satterthwaite: sensitivity is the squared slope of the log variance in a.
+        satterthwaite = 1.0 / (1.0 / dof + 0.5 * sensitivity * uncertainty)
+        store(out, 3 * out.shape[1] + block * WIDTH, where(noise > 0.0, satterthwaite, dof))
+        store(out, 4 * out.shape[1] + block * WIDTH, where(noise > 0.0, noise, 0.0))

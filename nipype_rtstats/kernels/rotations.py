@@ -1,0 +1,119 @@
+"""The part of each least-squares update that all voxels share.
+
+The design so far is X = Q R with orthonormal Q. A new row is folded into the Cholesky factor R by
+one plane rotation per regressor (Cox et al. 1995, Algorithm 1a, in Givens' form). The same
+rotations give the new Q, and a unit vector v orthogonal to it along which every voxel's residual
+grows. A regressor that the rows so far cannot tell from earlier ones has a zero row in R and a
+zero column in Q.
+"""
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels.jit import inline, kernel
+
+# A regressor adds to the rank once this share of its length lies outside the earlier ones.
+RANK_TOLERANCE = 1e-11
+
+
+@inline
+def _turn(vector: Array, turns: Array) -> None:
+    last = len(turns)
+    for j in range(last):
+        cos, sin = turns[j, 0], turns[j, 1]
+        vector[j], vector[last] = (
+            cos * vector[j] + sin * vector[last],
+            cos * vector[last] - sin * vector[j],
+        )
+
+
+@kernel
+def fold_rows(rows: Array, factor: Array, energy: Array, turns: Array) -> None:
+    """Update R with m rows of p regressors.
+
+    Parameters
+    ----------
+    rows : (m, p)
+    factor : (p, p)
+        R, updated.
+    energy : (p,)
+        Each regressor's sum of squares, updated.
+    turns : (m, p, 2)
+        Receives the cosine and sine of each rotation.
+    """
+    p = len(energy)
+    for frame in range(len(rows)):
+        row = rows[frame].copy()
+        for j in range(p):
+            energy[j] += rows[frame, j] ** 2
+            cos, sin = 1.0, 0.0
+            if factor[j, j] != 0.0 or row[j] ** 2 > RANK_TOLERANCE**2 * energy[j]:
+                length = np.hypot(factor[j, j], row[j])
+                cos, sin = factor[j, j] / length, row[j] / length
+                for k in range(j, p):
+                    upper = factor[j, k]
+                    factor[j, k] = cos * upper + sin * row[k]
+                    row[k] = cos * row[k] - sin * upper
+            turns[frame, j, 0] = cos
+            turns[frame, j, 1] = sin
+
+
+@kernel
+def fold_forms(
+    turns: Array, changes: Array, recent: Array, forms: Array, carries: Array, shifts: Array
+) -> None:
+    """Carry K lag matrices T, each reaching back L frames, into the new basis.
+
+    Parameters
+    ----------
+    turns : (m, p, 2)
+        From `fold_rows`.
+    changes : (m, K, L + 1, L + 1)
+        What each frame adds to each T, among that frame (index 0) and the L before it.
+    recent : (L, p)
+        The last rows of Q, newest first, updated.
+    forms : (K, p, p)
+        Q'TQ, updated.
+    carries : (m, K, L + 1, p + 1)
+        Receives what the recursive residual (index 0) and each recent residual add to [Q, v]'Te.
+    shifts : (m, L)
+        Receives the last elements of v, newest first.
+    """
+    lags, p = recent.shape
+    edge = np.zeros((lags + 1, p + 1))
+    wide = np.zeros((p + 1, p + 1))
+    for frame in range(len(turns)):
+        edge[:] = 0.0
+        edge[0, p] = 1.0
+        for i in range(lags):
+            for j in range(p):
+                edge[i + 1, j] = recent[i, j]
+        for i in range(lags + 1):
+            _turn(edge[i], turns[frame])
+        for i in range(lags):
+            shifts[frame, i] = edge[i, p]
+            for j in range(p):
+                recent[i, j] = edge[i, j]
+
+        for k in range(len(forms)):
+            wide[:] = 0.0
+            for i in range(p):
+                for j in range(p):
+                    wide[i, j] = forms[k, i, j]
+            for i in range(p + 1):
+                _turn(wide[i], turns[frame])
+            for j in range(p + 1):
+                _turn(wide[:, j], turns[frame])
+            carry = carries[frame, k]
+            for lag in range(lags + 1):
+                for j in range(p + 1):
+                    carry[lag, j] = 0.0
+                    for other in range(lags + 1):
+                        carry[lag, j] += changes[frame, k, lag, other] * edge[other, j]
+                    for i in range(p + 1):
+                        wide[i, j] += edge[lag, i] * carry[lag, j]
+            for j in range(p + 1):
+                carry[0, j] = wide[j, p]
+            for i in range(p):
+                for j in range(p):
+                    forms[k, i, j] = wide[i, j]

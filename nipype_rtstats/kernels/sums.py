@@ -1,0 +1,190 @@
+"""Each voxel's running sums: the one update that every estimator uses.
+
+``sums`` has the shape (blocks, fields, WIDTH). With p regressors, K lag matrices T that reach back
+L frames, data y and the current least-squares residual e, a voxel's fields are
+
+=====================  =====  ==============================================
+first field            count  content
+=====================  =====  ==============================================
+0                      p      Q'y (Cox et al. 1995, the last row of C)
+p                      1      e'e
+p + 1                  L      the last residuals, newest first
+p + 1 + L + k (p + 1)  p + 1  Q'Te and e'Te (Roche et al. 2004, g1 and c1)
+=====================  =====  ==============================================
+
+Only residuals are ever squared, so a large baseline costs no precision.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels.jit import inline, kernel
+from nipype_rtstats.kernels.lanes import WIDTH, load, splat, sqrt, store, where
+
+# This share of each squared intensity counts as noise. In a voxel that the design fits perfectly
+# the statistic would otherwise be a ratio of rounding errors.
+_NOISE_FLOOR = 1e-22
+# Blocks whose sums stay in the first-level cache while all the frames pass over them.
+_TILE = 8
+
+
+@inline
+def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any) -> Any:
+    """Cox's Algorithm 1b. Returns the recursive residual."""
+    p = turns.shape[1]
+    floor = _NOISE_FLOOR * value * value
+    for j in range(p):
+        cos, sin = turns[frame, j, 0], turns[frame, j, 1]
+        held = load(sums, at + j * WIDTH)
+        store(sums, at + j * WIDTH, cos * held + sin * value)
+        value = cos * value - sin * held
+    store(sums, at + p * WIDTH, load(sums, at + p * WIDTH) + (value * value + floor))
+    return value
+
+
+@inline
+def _carry(
+    sums: Array,
+    at: int,
+    turns: Array,
+    changes: Array,
+    carries: Array,
+    shifts: Array,
+    frame: int,
+    residual: Any,
+) -> None:
+    """Step 2 of Roche's Table 1, for any lag matrices, in the basis Q."""
+    p, lags = turns.shape[1], shifts.shape[1]
+    recent = at + (p + 1) * WIDTH
+    newest = load(sums, recent)
+    for k in range(carries.shape[1]):
+        form = recent + (lags + k * (p + 1)) * WIDTH
+        along = splat(0.0)
+        for j in range(p):
+            cos, sin = turns[frame, j, 0], turns[frame, j, 1]
+            held = load(sums, form + j * WIDTH)
+            added = carries[frame, k, 0, j] * residual + carries[frame, k, 1, j] * newest
+            store(sums, form + j * WIDTH, added + cos * held + sin * along)
+            along = cos * along - sin * held
+        total = load(sums, form + p * WIDTH)
+        for lag in range(lags):
+            older = load(sums, recent + lag * WIDTH)
+            along += carries[frame, k, lag + 1, p] * older
+            for other in range(lags):
+                weight = changes[frame, k, lag + 1, other + 1]
+                total += weight * older * load(sums, recent + other * WIDTH)
+            if lag:
+                for j in range(p):
+                    held = load(sums, form + j * WIDTH)
+                    store(sums, form + j * WIDTH, held + carries[frame, k, lag + 1, j] * older)
+        total += residual * (2.0 * along + carries[frame, k, 0, p] * residual)
+        store(sums, form + p * WIDTH, total)
+    for lag in range(lags - 1, 0, -1):
+        older = load(sums, recent + (lag - 1) * WIDTH)
+        store(sums, recent + lag * WIDTH, older + shifts[frame, lag] * residual)
+    store(sums, recent, shifts[frame, 0] * residual)
+
+
+@kernel
+def absorb(
+    start: int,
+    stop: int,
+    sums: Array,
+    frames: Array,
+    turns: Array,
+    changes: Array,
+    carries: Array,
+    shifts: Array,
+) -> None:
+    """Fold `frames` (m, voxels) into the blocks from `start` to `stop`.
+
+    The other arrays are those of `rotations.fold_forms`.
+    """
+    n_frames, n_voxels = frames.shape
+    stride = sums.shape[1] * WIDTH
+    padded = np.zeros(WIDTH)
+    for tile in range(start, stop, _TILE):
+        for frame in range(n_frames):
+            for block in range(tile, min(tile + _TILE, stop)):
+                first = block * WIDTH
+                if first + WIDTH <= n_voxels:
+                    value = load(frames, frame * n_voxels + first)
+                else:
+                    for lane in range(n_voxels - first):
+                        padded[lane] = frames[frame, first + lane]
+                    value = load(padded, 0)
+                residual = _rotate(sums, block * stride, turns, frame, value)
+                if shifts.shape[1]:
+                    _carry(sums, block * stride, turns, changes, carries, shifts, frame, residual)
+
+
+@inline
+def combine(sums: Array, at: int, weights: Array, row: int) -> Any:
+    """Sum the fields from `at` on, times ``weights[row]``.
+
+    Conditions come last in a design, so most of a contrast's weights are zero and are not read.
+    """
+    total = splat(0.0)
+    for j in range(weights.shape[1]):
+        if weights[row, j] != 0.0:
+            total += weights[row, j] * load(sums, at + j * WIDTH)
+    return total
+
+
+@inline
+def change_basis(sums: Array, at: int, basis: Array, out: Array) -> None:
+    """Write ``basis @ fields`` to `out`, three rows at a time to keep the multipliers busy."""
+    last = len(basis) - 1
+    for row in range(0, last + 1, 3):
+        second, third = min(row + 1, last), min(row + 2, last)
+        x, y, z = splat(0.0), splat(0.0), splat(0.0)
+        for j in range(basis.shape[1]):
+            field = load(sums, at + j * WIDTH)
+            x += basis[row, j] * field
+            y += basis[second, j] * field
+            z += basis[third, j] * field
+        store(out, row * WIDTH, x)
+        store(out, second * WIDTH, y)
+        store(out, third * WIDTH, z)
+
+
+@inline
+def store_t(out: Array, block: int, effect: Any, variance: Any) -> None:
+    """Write t, the effect and its variance to the first three rows of `out` (rows, voxels)."""
+    at, row = block * WIDTH, out.shape[1]
+    store(out, at, where(variance > 0.0, effect / sqrt(variance), 0.0))
+    store(out, at + row, effect)
+    store(out, at + 2 * row, variance)
+
+
+@kernel
+def project(start: int, stop: int, sums: Array, weights: Array, out: Array) -> None:
+    """Write ``weights @ fields`` for `weights` (rows, fields) to `out` (rows, voxels)."""
+    for block in range(start, stop):
+        for row in range(len(weights)):
+            total = combine(sums, block * sums.shape[1] * WIDTH, weights, row)
+            store(out, row * out.shape[1] + block * WIDTH, total)
+
+
+@kernel
+def read_t(start: int, stop: int, sums: Array, weights: Array, scale: float, out: Array) -> None:
+    """Test the effect ``weights @ Q'y``, whose variance is ``scale * e'e``; see `store_t`."""
+    for block in range(start, stop):
+        at = block * sums.shape[1] * WIDTH
+        variance = scale * load(sums, at + weights.shape[1] * WIDTH)
+        store_t(out, block, combine(sums, at, weights, 0), variance)
+
+
+@kernel
+def read_f(start: int, stop: int, sums: Array, weights: Array, scale: float, out: Array) -> None:
+    """Write ``|weights @ Q'y|^2 / (scale * e'e)`` to `out` (1, voxels)."""
+    for block in range(start, stop):
+        at = block * sums.shape[1] * WIDTH
+        energy = splat(0.0)
+        for row in range(len(weights)):
+            part = combine(sums, at, weights, row)
+            energy += part * part
+        noise = scale * load(sums, at + weights.shape[1] * WIDTH)
+        store(out, block * WIDTH, where(noise > 0.0, energy / noise, 0.0))

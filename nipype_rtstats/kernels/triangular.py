@@ -1,0 +1,56 @@
+"""Small symmetric systems, a different one in each lane.
+
+A matrix is an array (n, n, WIDTH) of which the lower triangle is used; a vector is n groups of
+`WIDTH` values from some offset on.
+"""
+
+from typing import Any
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels.jit import inline
+from nipype_rtstats.kernels.lanes import WIDTH, load, splat, sqrt, store
+
+
+@inline
+def cholesky(matrix: Array) -> None:
+    """Overwrite a matrix with its factor L, keeping the reciprocals of L's diagonal."""
+    n = len(matrix)
+    for i in range(n):
+        for j in range(i + 1):
+            total = load(matrix, (i * n + j) * WIDTH)
+            for k in range(j):
+                total -= load(matrix, (i * n + k) * WIDTH) * load(matrix, (j * n + k) * WIDTH)
+            total = 1.0 / sqrt(total) if i == j else total * load(matrix, (j * n + j) * WIDTH)
+            store(matrix, (i * n + j) * WIDTH, total)
+
+
+@inline
+def forward(factor: Array, vector: Array, at: int) -> None:
+    """Overwrite a vector b with the solution of L x = b."""
+    n = len(factor)
+    for i in range(n):
+        total = load(vector, at + i * WIDTH)
+        for k in range(i):
+            total -= load(factor, (i * n + k) * WIDTH) * load(vector, at + k * WIDTH)
+        store(vector, at + i * WIDTH, total * load(factor, (i * n + i) * WIDTH))
+
+
+@inline
+def dot(n: int, left: Array, left_at: int, right: Array, right_at: int) -> Any:
+    """Take the inner product of two vectors."""
+    total = splat(0.0)
+    for i in range(n):
+        total += load(left, left_at + i * WIDTH) * load(right, right_at + i * WIDTH)
+    return total
+
+
+@inline
+def weigh(weights: Array, diagonal: Array, matrix: Array) -> None:
+    """Write W diag(d) W' to `matrix`, for weights W that all lanes share."""
+    n = len(weights)
+    for i in range(n):
+        for k in range(i + 1):
+            total = splat(0.0)
+            for j in range(weights.shape[1]):
+                total += weights[i, j] * weights[k, j] * load(diagonal, j * WIDTH)
+            store(matrix, (i * n + k) * WIDTH, total)

@@ -1,0 +1,1 @@
+"""Preparing frames, one at a time. Private to the package."""

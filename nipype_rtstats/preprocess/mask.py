@@ -1,0 +1,57 @@
+"""Finding the head in one volume, and the voxels that cannot be analysed."""
+
+import numpy as np
+from scipy import ndimage
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.kernels import voxels
+from nipype_rtstats.kernels.threads import run_split
+
+
+def automatic_mask(volume: Array) -> Array:
+    """Separate the head from the background in a single volume, so that a stream can too."""
+    usable = np.isfinite(volume) & (volume != 0)
+    values = np.sort(volume[usable]).astype(float)
+    if not len(values) or values[len(values) // 5] < 0:
+        return usable  # the mean was removed, so brightness says nothing
+    # Settle on a level of 40% of the median of what lies above it.
+    level = 0.2 * values[int(0.98 * len(values))]
+    for _ in range(20):
+        level = 0.4 * values[(np.searchsorted(values, level) + len(values)) // 2]
+    bright = usable & (volume >= level)
+    dim = len(values) - np.count_nonzero(bright)
+    if volume.size - len(values) > dim and dim < 0.2 * len(values):
+        return usable  # the background was set to zero already
+    labels, _ = ndimage.label(bright)
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    head = (sizes >= 0.02 * sizes.max())[labels]
+    if max(head.shape) > 1:
+        head = ndimage.binary_fill_holes(head.squeeze()).reshape(volume.shape)
+    return head & usable
+
+
+class VoxelScreen:
+    """Keeps NaN and infinity out of the analysis, and remembers which voxels never changed."""
+
+    def __init__(self, first: Array, threads: int = 1) -> None:
+        self.held = np.where(np.isfinite(first), first, 0.0).astype(float)
+        self.flags = np.zeros(len(first), np.uint8)
+        self._threads = threads
+
+    def __call__(self, volume: Array) -> Array:
+        """Return the flat volume as finite float64, in a buffer that the next call reuses."""
+        kind = np.float32 if np.can_cast(volume.dtype, np.float32) else np.float64
+        arguments = (np.require(volume, kind, ["C", "W"]), self.held, self.flags)
+        run_split(voxels.screen, len(volume), self._threads, *arguments, grain=200_000)
+        return self.held
+
+    def usable(self, index: Array) -> Array:
+        """Tell which of these voxels have varied and have always been finite."""
+        return self.flags[index] == voxels.VARIES
+
+    def count_unusable(self, index: Array) -> dict[str, int]:
+        """Count the others by their fault."""
+        flags = self.flags[index]
+        broken = int(np.count_nonzero(flags & voxels.BROKEN))
+        return {"non_finite": broken, "constant": int(np.count_nonzero(flags == 0))}

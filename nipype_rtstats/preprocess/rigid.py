@@ -1,0 +1,29 @@
+"""Rigid motion: six parameters and their matrix.
+
+The parameters say how the head has moved from the reference. It turns about the centre of the
+grid, around x, then y, then z (radians, right-handed, RAS), and then shifts (mm).
+"""
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+
+MOTION_NAMES = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+
+
+def grid_centre(shape: tuple[int, ...], affine: Array) -> Array:
+    """Return the middle of a grid, in mm."""
+    return affine[:3, :3] @ ((np.array(shape) - 1) / 2) + affine[:3, 3]
+
+
+def motion_matrix(parameters: Array, centre: Array) -> Array:
+    """Return the 4 x 4 matrix that takes a point of the reference to its place in the frame."""
+    (cx, cy, cz), (sx, sy, sz) = np.cos(parameters[3:]), np.sin(parameters[3:])
+    matrix = np.eye(4)
+    matrix[:3, :3] = [
+        [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],
+        [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
+        [-sy, cy * sx, cy * cx],
+    ]
+    matrix[:3, 3] = centre + parameters[:3] - matrix[:3, :3] @ centre
+    return matrix

@@ -1,0 +1,18 @@
+"""Choosing the source that a path or an address stands for."""
+
+from pathlib import Path
+
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.analysis.settings import StreamSettings
+from nipype_rtstats.realtime.folder import FolderSource
+from nipype_rtstats.realtime.source import FileSource, Source
+
+_IMAGES = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz", ".dcm")
+
+
+def open_source(name: PathLike, settings: StreamSettings) -> Source:
+    """Read an image; watch anything else as a folder, which need not exist yet."""
+    path = Path(name)
+    if path.is_file() or (path.name.lower().endswith(_IMAGES) and not path.is_dir()):
+        return FileSource(path, series=settings.series)
+    return FolderSource(path, series=settings.series, idle_timeout=settings.idle_timeout)

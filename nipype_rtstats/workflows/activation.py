@@ -1,0 +1,76 @@
+"""The workflow that does what ``rtstats fit`` does."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.utility import IdentityInterface
+from nipype.pipeline.engine import Node, Workflow
+
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.inference import Threshold
+from nipype_rtstats.interfaces import MakeReport, SaveResults
+from nipype_rtstats.interfaces.detectors import DETECTORS, NOT_INPUTS
+
+_FILE_INPUTS = ("events", "design", "confounds", "mask")
+
+
+def init_activation_wf(
+    *, name: str = "activation_wf", out_dir: PathLike | None = None, **options: Any
+) -> Workflow:
+    """Build a workflow that fits one run, thresholds its maps and reports on them.
+
+    Parameters
+    ----------
+    name
+        The workflow's name.
+    out_dir
+        Where to save the results. By default they stay in Nipype's working folder.
+    **options
+        The options of ``rtstats fit``, with underscores: ``method="ols"``, ``fwhm=5``.
+
+    Inputs
+    ------
+    bold
+        A 4D image, 3D images in order, or a folder of DICOM files or 3D images.
+    events, design, confounds, mask
+        As the options of those names, which set them.
+
+    Outputs
+    -------
+    contrast_names, z_maps, thresholded_maps, ...
+        Every output of the detector interfaces.
+    report_file
+        report.html, unless ``report=False``.
+    """
+    settings = Settings.from_options(options)
+    Threshold.parse(settings.threshold)  # fail now, and not inside a node
+    detect = Node(DETECTORS[settings.method](), name="detect", n_procs=settings.threads or 1)
+    files = [field for field in _FILE_INPUTS if detect.inputs.trait(field)]
+    outputs = list(detect.interface.output_spec().copyable_trait_names())
+    inputnode = Node(IdentityInterface(["bold", *files]), name="inputnode")
+    outputnode = Node(IdentityInterface([*outputs, "report_file"]), name="outputnode")
+    for field, option in Settings.declared().items():
+        value = getattr(settings, field)
+        if field not in NOT_INPUTS and value != option.default:
+            node = inputnode if field in files else detect
+            setattr(node.inputs, field, list(value) if option.many else value)
+
+    workflow = Workflow(name=name)
+    workflow.connect(
+        [
+            (inputnode, detect, [("bold", "in_file"), *((field, field) for field in files)]),
+            (detect, outputnode, [(field, field) for field in outputs]),
+        ]
+    )
+    if settings.report:
+        report = Node(MakeReport(), name="report")
+        workflow.connect(detect, "results", report, "results")
+        workflow.connect(report, "report_file", outputnode, "report_file")
+    if out_dir is not None:
+        target = str(Path(out_dir).resolve())
+        save = Node(SaveResults(out_dir=target, overwrite=settings.overwrite), name="save")
+        workflow.connect(detect, "results", save, "results")
+        if settings.report:
+            workflow.connect(report, "report_file", save, "report_file")
+    return workflow

@@ -1,0 +1,94 @@
+"""What every estimator promises."""
+
+import numpy as np
+import pytest
+
+from nipype_rtstats import InputError, estimators
+from tests.experiments import ar_noise, block_events, last, matrix
+
+N_FRAMES, N_VOXELS = 90, 37
+ROWS = matrix(block_events(N_FRAMES, 2.0, 20.0), N_FRAMES, 2.0)
+MAKERS = {"ols": estimators.OLS, "rkf": estimators.RKF, "ar": estimators.AR}
+
+
+@pytest.fixture(params=MAKERS)
+def case(request, rng):
+    class Case:
+        rows, contrast = ROWS, last(ROWS)
+
+        def frames(self, n_voxels=N_VOXELS):
+            return 100 + ar_noise(rng, N_FRAMES, n_voxels, 0.3) + ROWS[:, -1:]
+
+        def make(self, n_voxels=N_VOXELS, **options):
+            return MAKERS[request.param](n_voxels, self.rows.shape[1], **options)
+
+        def fit(self, y, block=N_FRAMES, **options):
+            model = self.make(y.shape[1], **options)
+            for i in range(0, len(y), block):
+                model.update(y[i : i + block], self.rows[: len(y)][i : i + block])
+            return model.test(self.contrast)
+
+    return Case()
+
+
+def assert_same(found, expected):
+    assert found.maps.keys() == expected.maps.keys()
+    np.testing.assert_array_equal(found.z, expected.z)
+    np.testing.assert_array_equal(found.dof, expected.dof)
+    for name in found.maps:
+        np.testing.assert_array_equal(found.maps[name], expected.maps[name])
+
+
+def test_a_stream_equals_a_fit_at_every_length(case):
+    y, model, held = case.frames(), case.make(), {}
+    assert model.test(case.contrast) is None
+    for i in range(N_FRAMES):
+        model.update(y[i], case.rows[i])
+        held[i + 1] = model.test(case.contrast)
+    assert model.n_frames == N_FRAMES
+    for n in (31, 50, N_FRAMES):  # later frames must not have changed an earlier result
+        assert_same(held[n], case.fit(y[:n]))
+
+
+def test_block_size_and_threads_do_not_matter(case):
+    y = case.frames(70_001)
+    assert_same(case.fit(y, block=7, threads=3), case.fit(y, threads=1))
+
+
+def test_saved_state_restores_exactly(case, tmp_path):
+    y, first, second = case.frames(), case.make(), case.make()
+    first.update(y[:41], case.rows[:41])
+    first.skip()
+    np.savez(tmp_path / "state.npz", **first.state())
+    second.update(y[::-1][:41], case.rows[:41])
+    second.test(case.contrast)
+    with np.load(tmp_path / "state.npz", allow_pickle=False) as state:
+        second.restore(state)
+    assert_same(second.test(case.contrast), first.test(case.contrast))
+    for model in first, second:
+        model.update(y[42:], case.rows[42:])
+    assert_same(second.test(case.contrast), first.test(case.contrast))
+
+
+def test_state_does_not_grow(case):
+    y, model, sizes = case.frames(), case.make(), []
+    for part in slice(0, 60), slice(60, None):
+        model.update(y[part], case.rows[part])
+        sizes.append(sum(array.size for array in model.state().values()))
+    assert sizes[0] == sizes[1]
+
+
+def test_foreign_state_is_refused(case):
+    state = case.make().state()
+    for wrong in case.make(5).state(), state | {"version": np.array(99)}, state | {"method": "X"}:
+        with pytest.raises(InputError, match="saved state"):
+            case.make().restore(wrong)
+
+
+def test_bad_voxels_are_not_active_and_stay_finite(case):
+    y = case.frames()
+    y[:, 0], y[:, 1], y[20, 2], y[30, 3] = 0.0, 1234.5, np.nan, np.inf
+    statistic = case.fit(y)
+    assert np.isfinite(statistic.z).all()
+    assert (statistic.p[:4] > 0.5).all()
+    assert (statistic.p[4:] < 0.5).mean() > 0.7
