@@ -1,7 +1,7 @@
 """Slow, obvious twins of the estimators. They share no code with the package."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 
 def ols(y, x, c):
@@ -83,3 +83,58 @@ def reml(y, x, c):
     if r == 1:
         return at[1][0] / np.sqrt(covariance[0, 0]), dof, a
     return at[1] @ np.linalg.solve(covariance, at[1]) / r, dof, a
+
+
+def residual(values, columns):
+    return values - columns @ np.linalg.lstsq(columns, values)[0]
+
+
+def partial_correlation(y, reference, trends):
+    """Eq. 2 of Cox et al. (1995): rho and the amplitude."""
+    r, x = residual(reference, trends), residual(y, trends)
+    return r @ x / np.sqrt((r @ r) * (x * x).sum(axis=0)), r @ x / (r @ r)
+
+
+def subspace_f(y, basis, trends):
+    """Eq. 17 of Ardekani and Kanno (1998), with the trends out of the basis too."""
+    u, values, _ = np.linalg.svd(residual(basis, trends), full_matrices=False)
+    u, x = u[:, values > 1e-9], residual(y, trends)
+    signal, dof = u @ u.T @ x, len(y) - u.shape[1] - trends.shape[1]
+    f = (signal**2).sum(axis=0) / u.shape[1] / (((x - signal) ** 2).sum(axis=0) / dof)
+    return f, u.shape[1], dof, signal
+
+
+def lag_one_between_cycles(y, period):
+    """Each voxel's lag-one correlation in the differences between all pairs of cycles."""
+    cycles = y.reshape(-1, period, y.shape[1])
+    pairs = np.array([a - b for i, a in enumerate(cycles) for b in cycles[:i]])
+    return 1 - (np.diff(pairs, axis=1) ** 2).mean(axis=(0, 1)) / (2 * (pairs**2).mean(axis=(0, 1)))
+
+
+def spmz(y, reference, sigma):
+    """Eq. 9 of Friston et al. (1994), with the noise's correlation matrix written out."""
+    n = len(y)
+    centred, lags = reference - reference.mean(), np.subtract.outer(np.arange(n), np.arange(n))
+    dof = n * (centred @ centred) / (centred @ np.exp(-(lags**2) / (4 * sigma**2)) @ centred)
+    return partial_correlation(y, reference, np.ones((n, 1)))[0] * np.sqrt(dof), dof
+
+
+def constant_phase(y, x, c=None, gamma=0.0):
+    """Maximise Rowe's likelihood numerically, with a positive baseline: theta, beta, sigma^2."""
+    free, offset = np.eye(x.shape[1]), np.zeros(x.shape[1])
+    if c is not None:
+        free, offset = linalg.null_space(c), np.linalg.pinv(c) @ np.broadcast_to(gamma, len(c))
+
+    def misfit(v):
+        error = y - x @ (offset + free @ v[1:]) * np.exp(1j * v[0])
+        return np.r_[error.real, error.imag]
+
+    tight = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
+    fits = [
+        optimize.least_squares(misfit, np.r_[start, np.ones(free.shape[1])], **tight)
+        for start in np.arange(6)
+    ]
+    best = min(
+        (f for f in fits if (x @ (offset + free @ f.x[1:])).mean() > 0), key=lambda f: f.cost
+    )
+    return best.x[0], offset + free @ best.x[1:], best.cost / len(y)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import Array
@@ -79,6 +80,8 @@ class ContrastMap:
         statistic = self._statistic
         if stat not in self.stats:
             raise InputError(f"There is no {stat!r} map. Choose from {listing(self.stats)}.")
+        if stat == "p" and not self.two_sided:
+            return self._layout.volume(special.ndtr(-statistic.z), outside=1.0)
         if stat in ("z", "p", "dof"):
             return self._layout.volume(getattr(statistic, stat), outside=float(stat == "p"))
         return self._layout.volume(statistic.maps.get(stat, statistic.value))

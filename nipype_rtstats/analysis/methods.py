@@ -15,16 +15,26 @@ class Method:
         Settings that are passed to that class under their own names.
     hrf, drift_order
         Defaults for the design.
+    one_row
+        Whether it can test only contrasts of one row.
     """
 
     estimator: str
     options: tuple[str, ...] = ()
     hrf: str = "spm"
     drift_order: int = 3
+    one_row: bool = False
 
 
 METHODS = {
     "ar": Method("AR"),
     "ols": Method("OLS"),
     "rkf": Method("RKF", ("refinements",)),
+    "correlation": Method("Correlation", ("confidence", "dof"), "square:4", 1),
+    "spmz": Method("SPMZ", ("voxelwise", "temporal_fwhm"), "poisson:7.69", 0, one_row=True),
+    "ttest": Method("TTest", ("noise_sd",), "square:4", 1, one_row=True),
+    "subspace": Method("Subspace", ("aic",), drift_order=1),
+    "complex": Method("Complex", ("null_value",)),
 }
+# Those for which the order of the frames does not matter.
+WHITE_NOISE_METHODS = ("ols", "correlation", "ttest", "subspace", "complex")

@@ -1,82 +1,120 @@
-"""From settings and a paradigm to a design and named contrasts."""
+"""From settings and a paradigm to designs, named contrasts and an estimator."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from nipype_rtstats import estimators
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
+from nipype_rtstats.analysis.contrasts import name_contrasts, split_by_delay
 from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.paradigm import Paradigm
-from nipype_rtstats.analysis.settings import Settings, StreamSettings
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.analysis.timing import Timing, settle_timing
 from nipype_rtstats.design import Design
+from nipype_rtstats.design.periodic import period_in_frames
 from nipype_rtstats.io.run import RunInfo
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The design of one run, with the choices that were left to the defaults filled in."""
+    """What is fitted to one run.
 
-    design: Design
+    Attributes
+    ----------
+    designs
+        One; or with slice timing, one for each distinct slice time, earliest first.
+    slice_designs
+        With slice timing, which design each slice takes.
+    resolved
+        The options whose defaults depend on the method or the run, filled in.
+    """
+
+    designs: tuple[Design, ...]
+    slice_designs: Array | None
     contrasts: dict[str, Array]
-    tr: float | None
-    hrf: str | None = None
-    drift_order: int | None = None
-    warnings: tuple[str, ...] = ()
+    timing: Timing
+    resolved: dict[str, Any]
+    warnings: tuple[str, ...]
+    _estimator: Any
+    _options: dict[str, Any]
+
+    @property
+    def design(self) -> Design:
+        """The design; with slice timing, that of the first slice acquired."""
+        return self.designs[0]
+
+    def rows(self, volume: int) -> Array:
+        """Return a volume's row in each design: an array (designs, regressors)."""
+        return np.concatenate([design.rows(volume) for design in self.designs])
+
+    def estimator(self, n_voxels: int, threads: int) -> estimators.Estimator:
+        """Make an estimator for voxels that share a design."""
+        return self._estimator(n_voxels, len(self.design.names), threads=threads, **self._options)
 
 
 def build_model(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Model:
     """Check the paradigm against the run, and make its model."""
-    tr = settings.tr or info.tr
-    if tr is None and paradigm.events:
-        raise InputError(
-            f"The TR of {info.name} is in neither its header nor a sidecar. Give it with --tr."
-        )
-    planned = settings.frames if isinstance(settings, StreamSettings) else None
-    n_volumes = min(filter(None, (info.n_volumes, planned)), default=None)
-    if n_volumes is not None and settings.discard >= n_volumes:
-        raise InputError(
-            f"--discard {settings.discard} leaves none of the {n_volumes} volumes of {info.name}."
-        )
-    end = info.start_time + info.n_volumes * tr if info.n_volumes and tr else None
-    warnings = paradigm.check(settings, info.n_volumes, end)
-    if tr and info.tr and not math.isclose(tr, info.tr, rel_tol=1e-3):
-        warnings.append(f"--tr {tr:g} is used, although {info.name} says {info.tr:g} s.")
-    if tr is None and settings.high_pass:
-        raise InputError("--high-pass needs the TR. Give it with --tr.")
-
+    method, timing = METHODS[settings.method], settle_timing(settings, paradigm, info)
+    warnings, resolved = list(timing.warnings), {"tr": timing.tr}
+    offsets, slice_designs = [0.0], None
+    if settings.slice_timing:
+        if info.slice_times is None:
+            raise InputError(f"{info.name} has no slice times. Add SliceTiming to its sidecar.")
+        distinct, slice_designs = np.unique(info.slice_times, return_inverse=True)
+        offsets = distinct.tolist()
     if paradigm.table:
-        design = Design.from_table(paradigm.table, confounds=paradigm.confounds or None)
+        designs = [Design.from_table(paradigm.table, confounds=paradigm.confounds or None)]
         if not any((column == column[0]).all() and column[0] for column in paradigm.table.values()):
             warnings.append("The design has no constant column, and none is added.")
-        return Model(design, _contrasts(settings, design), tr, warnings=tuple(warnings))
-    method = METHODS[settings.method]
-    hrf, order = settings.hrf or method.hrf, settings.drift_order
-    if order is None:
+    else:
         order = 0 if settings.high_pass else method.drift_order
-    design = Design.from_events(
-        paradigm.events,
-        tr or 1.0,  # without events, time matters only as a count of volumes
-        hrf=hrf,
-        drift_order=order,
-        high_pass=settings.high_pass,
-        n_volumes=n_volumes,
-        confounds=paradigm.confounds,
-        discard=settings.discard,
-        start_time=info.start_time,
+        resolved["drift_order"] = order if settings.drift_order is None else settings.drift_order
+        designs = [
+            _design(settings, paradigm, timing, resolved, info.start_time + t) for t in offsets
+        ]
+
+    contrasts = name_contrasts(settings, designs[0])
+    options = {name: getattr(settings, name) for name in method.options}
+    if settings.method == "ttest":
+        contrasts, options["alternatives"] = split_by_delay(contrasts, designs[0])
+    if settings.method == "spmz":
+        assert timing.period
+        resolved["period"] = timing.period
+        options["period"] = period_in_frames(timing.period, timing.tr or 1.0)
+    for name, weights in contrasts.items():
+        if len(weights) > 1 and (method.one_row or settings.z_fwhm):
+            user = "--z-fwhm" if settings.z_fwhm else settings.method
+            raise InputError(f"{user} takes contrasts of one row, and {name!r} has {len(weights)}.")
+    if settings.aic:
+        warnings.append("The dimension is chosen from the data by AIC, so p-values are too small.")
+    kind = getattr(estimators, "Magnitude" if settings.magnitude_only else method.estimator)
+    return Model(
+        tuple(designs), slice_designs, contrasts, timing, resolved, tuple(warnings), kind, options
     )
-    return Model(design, _contrasts(settings, design), tr, hrf, order, tuple(warnings))
 
 
-def _contrasts(settings: Settings, design: Design) -> dict[str, Array]:
-    contrasts = {}
-    for given in settings.contrast:
-        name, equals, expression = (part.strip() for part in given.partition("="))
-        if not equals or given in design.conditions:
-            name = expression = given.strip()
-        if not name or name in contrasts:
-            raise InputError(
-                f"The contrast {given!r} needs a name of its own. Write NAME=EXPR, such as "
-                "faces=face-house."
-            )
-        contrasts[name] = design.contrast(expression)
-    return contrasts or design.default_contrasts()
+def _design(
+    settings: Settings, paradigm: Paradigm, timing: Timing, resolved: dict[str, Any], start: float
+) -> Design:
+    """Make a design whose volume 0 is sampled at `start`, and note its choices in `resolved`."""
+    tr = timing.tr or 1.0  # without events, time matters only as a count of volumes
+    shared: dict[str, Any] = {
+        "drift_order": resolved["drift_order"],
+        "high_pass": settings.high_pass,
+        "n_volumes": timing.n_volumes,
+        "confounds": paradigm.confounds,
+        "discard": settings.discard,
+    }
+    if settings.method == "subspace":
+        assert timing.period
+        resolved["period"] = timing.period
+        conditions = {event.condition for event in paradigm.events}
+        name = conditions.pop() if len(conditions) == 1 else "task"
+        return Design.from_period(
+            timing.period, tr, dimension=settings.dimension, name=name, **shared
+        )
+    resolved["hrf"] = settings.hrf or METHODS[settings.method].hrf
+    return Design.from_events(paradigm.events, tr, hrf=resolved["hrf"], start_time=start, **shared)

@@ -37,6 +37,8 @@ class Option:
         Inclusive bounds of a number.
     methods
         The only methods that it applies to; empty for all.
+    folder
+        Whether a folder can stand for the file.
     """
 
     default: Any
@@ -48,6 +50,7 @@ class Option:
     least: float = -math.inf
     most: float = math.inf
     methods: tuple[str, ...] = ()
+    folder: bool = False
 
     def check(self, name: str, value: Any) -> Any:
         """Return the value in its plain form, or say what is wrong with it."""

@@ -16,8 +16,8 @@ from nipype_rtstats.io.limits import check_volume_shape
 from nipype_rtstats.io.nifti_writer import write_image
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.io.tables import write_table
+from nipype_rtstats.kernels.smoothing import gaussian_taps
 from nipype_rtstats.preprocess.rigid import MOTION_NAMES, grid_centre, motion_matrix
-from nipype_rtstats.preprocess.smoothing import gaussian_taps
 
 _BASELINE = 1000.0
 _MOST_VALUES = 2**29  # the run is made in memory

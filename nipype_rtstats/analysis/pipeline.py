@@ -1,16 +1,18 @@
 """The pipeline that a fit and a stream share: frames in, thresholded maps out."""
 
+from functools import partial
+
 import numpy as np
 
-from nipype_rtstats import estimators
 from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
+from nipype_rtstats.analysis.judging import Judge
 from nipype_rtstats.analysis.maps import ContrastMap, Layout
-from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.model import build_model
 from nipype_rtstats.analysis.paradigm import Paradigm
 from nipype_rtstats.analysis.preparation import Preparation
 from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.inference import Threshold
+from nipype_rtstats.estimators import Estimator, SliceWise
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.kernels.threads import default_threads
 
@@ -22,6 +24,11 @@ _MOST_WAITING_BYTES = 32 * 2**20
 class Analysis:
     """One run's analysis so far.
 
+    Parameters
+    ----------
+    keep
+        Hold every prepared frame in memory, for the steps that need the whole run.
+
     Attributes
     ----------
     volumes
@@ -30,14 +37,17 @@ class Analysis:
         Everything that the user should know, in order.
     """
 
-    def __init__(self, settings: Settings, paradigm: Paradigm, info: RunInfo) -> None:
+    def __init__(
+        self, settings: Settings, paradigm: Paradigm, info: RunInfo, keep: bool = False
+    ) -> None:
         self.settings, self.paradigm, self.info = settings, paradigm, info
-        self.threshold = Threshold.parse(settings.threshold)
+        self.judge = Judge(settings, info.grid)
         self.model = build_model(settings, paradigm, info)
         self.threads = settings.threads or default_threads()
         self.warnings = [*info.warnings, *self.model.warnings]
         self.volumes: list[int] = []
         self.next_volume = 0
+        self._kept: list[Array] | None = [] if keep else None
         self._waiting = 0
 
     def push(self, frame: Frame) -> bool:
@@ -46,22 +56,23 @@ class Analysis:
         if frame.volume < self.settings.discard:
             self.next_volume = frame.volume + 1
             return False
-        row = self.model.design.rows(frame.volume)[0]
+        rows = self.model.rows(frame.volume)
         if not self.volumes:
             self._start(data)
-        elif frame.volume != self.volumes[-1] + 1:
-            self._flush()
-            self.estimator.skip()
+        elif gap := frame.volume - self.volumes[-1] - 1:
+            self.current_estimator().skip(gap)
         self.preparation(data, self._frames[self._waiting])
-        self._rows[self._waiting] = row
+        self._rows[self._waiting] = rows
+        if self._kept is not None:
+            self._kept.append(self._frames[self._waiting].copy())
         self._waiting += 1
         self.volumes.append(frame.volume)
         self.next_volume = frame.volume + 1
         if self._waiting == len(self._frames):
-            self._flush()
+            self.current_estimator()
         return True
 
-    def _checked(self, frame: Frame) -> np.ndarray:
+    def _checked(self, frame: Frame) -> Array:
         data = np.asarray(frame.data)
         if data.shape != tuple(self.info.grid.shape) or data.dtype.kind not in "iufc":
             raise InputError(
@@ -73,23 +84,46 @@ class Analysis:
                 f"Volume {frame.volume} came when volume {self.next_volume} or a later one was "
                 "due. Give each volume once, in order."
             )
-        return np.abs(data) if data.dtype.kind == "c" else data
+        if self.settings.method != "complex" or self.settings.magnitude_only:
+            return np.abs(data) if data.dtype.kind == "c" else data
+        if data.dtype.kind != "c":
+            raise InputError(
+                f"The complex method needs the phase, and {self.info.name} has none. Give --phase "
+                "or --imaginary, or a complex image; or choose another method."
+            )
+        return data
 
-    def _start(self, first: np.ndarray) -> None:
+    def _start(self, first: Array) -> None:
         self.preparation = Preparation(self.settings, self.info.grid, first, self.threads)
-        n_voxels, n_regressors = len(self.preparation.index), len(self.model.design.names)
-        method = METHODS[self.settings.method]
-        options = {name: getattr(self.settings, name) for name in method.options}
-        self.estimator: estimators.Estimator = getattr(estimators, method.estimator)(
-            n_voxels, n_regressors, threads=self.threads, **options
-        )
-        room = min(max(_MOST_WAITING_BYTES // (8 * n_voxels), 1), _MOST_WAITING)
-        self._frames, self._rows = np.empty((room, n_voxels)), np.empty((room, n_regressors))
+        index, model = self.preparation.index, self.model
+        self.estimator: Estimator
+        if model.slice_designs is None:
+            self.estimator = model.estimator(len(index), self.threads)
+        else:
+            slices = np.unravel_index(index, self.info.grid.shape, "F")[self.info.slice_axis]
+            make = partial(model.estimator, threads=self.threads)
+            self.estimator = SliceWise(make, model.slice_designs[slices])
+        room = min(max(_MOST_WAITING_BYTES // (8 * len(index)), 1), _MOST_WAITING)
+        self._frames = np.empty((room, len(index)), np.result_type(first, float))
+        self._rows = np.empty((room, len(model.designs), len(model.design.names)))
 
-    def _flush(self) -> None:
+    def current_estimator(self) -> Estimator:
+        """Return the estimator, once it has absorbed the frames that are waiting."""
         if self._waiting:
-            self.estimator.update(self._frames[: self._waiting], self._rows[: self._waiting])
+            rows = self._rows[: self._waiting]
+            sliced = self.model.slice_designs is not None
+            self.estimator.update(self._frames[: self._waiting], rows if sliced else rows[:, 0])
             self._waiting = 0
+        return self.estimator
+
+    def rows(self) -> Array:
+        """Return the design's rows for the volumes in the fit."""
+        return self.model.design.rows(self.volumes)
+
+    def kept_frames(self) -> Array:
+        """Return the prepared frames (frames, voxels) of an analysis that keeps them."""
+        self.current_estimator()
+        return np.array(self._kept)
 
     def layout(self) -> Layout:
         """Return the mask as it stands."""
@@ -100,14 +134,9 @@ class Analysis:
         """Test and threshold every contrast that can be estimated so far."""
         if not self.volumes:
             return {}
-        self._flush()
-        layout, maps = self.layout(), {}
-        for name, weights in self.model.contrasts.items():
-            statistic = self.estimator.test(weights)
-            if statistic is None:
-                continue
-            z, two_sided = statistic.z, statistic.signed
-            cutoff = self.threshold.cutoff(layout.tested(z), two_sided=two_sided)
-            active = ((np.abs(z) if two_sided else z) >= cutoff) & layout.usable
-            maps[name] = ContrastMap(cutoff, two_sided, statistic, active, layout)
-        return maps
+        estimator, layout = self.current_estimator(), self.layout()
+        return {
+            name: self.judge(name, statistic, layout)
+            for name, weights in self.model.contrasts.items()
+            if (statistic := estimator.test(weights))
+        }

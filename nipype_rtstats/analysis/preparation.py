@@ -39,14 +39,22 @@ class Preparation:
     """
 
     def __init__(self, settings: Settings, grid: Grid, first: Array, threads: int) -> None:
-        self.reference = np.array(first, order="F")
-        self.index = np.flatnonzero(choose_mask(settings.mask, first, grid).ravel(order="F"))
-        self.screen = VoxelScreen(first.ravel(order="F"), threads)
+        paired = first.dtype.kind == "c"
+        self.reference = np.array(np.abs(first) if paired else first, order="F")
+        self.index = np.flatnonzero(choose_mask(settings.mask, self.reference, grid).ravel("F"))
+        self.screen = VoxelScreen(_channels(first), threads)
         self._smooth = (
             Smoother(grid.shape, grid.voxel_size, settings.fwhm, threads) if settings.fwhm else None
         )
 
     def __call__(self, volume: Array, out: Array) -> None:
         """Write the values of the analysed voxels to `out`."""
-        flat = self.screen(volume.ravel(order="F"))
-        gather(self._smooth(flat) if self._smooth else flat, self.index, out)
+        targets = (out.real, out.imag) if out.dtype.kind == "c" else (out,)
+        for flat, target in zip(self.screen(_channels(volume)), targets, strict=True):
+            gather(self._smooth(flat) if self._smooth else flat, self.index, target)
+
+
+def _channels(volume: Array) -> Array:
+    """Flatten a volume to one row, or to its real and its imaginary row."""
+    flat = volume.ravel(order="F")
+    return np.array([flat.real, flat.imag]) if flat.dtype.kind == "c" else flat[None]

@@ -5,30 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.model import build_model
 from nipype_rtstats.analysis.paradigm import Paradigm
 from nipype_rtstats.analysis.pipeline import Analysis
 from nipype_rtstats.analysis.settings import Settings, StreamSettings
+from nipype_rtstats.analysis.whole_run import refuse_in_stream
 from nipype_rtstats.design import Event
 from nipype_rtstats.io.run import Frame, Grid, RunInfo
 
 _GRID = Grid((8, 8, 8), np.diag([3.0, 3.0, 3.0, 1.0]))
 # Options that choose kernels. The others name files or belong to the real run.
-_KEPT = ("method", "fwhm", "threshold")
+_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "magnitude_only")
 
 
 def rehearse(settings: StreamSettings, paradigm: Paradigm) -> None:
     """Check what needs no image, and compile every kernel by analysing a tiny made-up run."""
+    refuse_in_stream(settings)
     for path in settings.input_files():
-        if not path.exists():
+        if not path.exists() and str(path) != settings.phase:  # a phase folder may come later
             raise InputError(f"{path} does not exist. Check the path.")
-    build_model(replace(settings, high_pass=None), paradigm, RunInfo(_GRID, tr=settings.tr or 2.0))
+    # Without the TR, whatever depends on it has to wait for the first volume.
+    if settings.tr or settings.method not in ("spmz", "subspace"):
+        early = replace(settings, high_pass=None, slice_timing=False)
+        build_model(early, paradigm, RunInfo(_GRID, tr=settings.tr or 2.0))
 
+    one_row = METHODS[settings.method].one_row or settings.z_fwhm
+    contrasts = ("t=drift_1",) if one_row else ("t=drift_1", "F=drift_1;a")
     kept = {name: getattr(settings, name) for name in _KEPT}
-    tiny = Settings(**kept, contrast=("t=a", "F=a;b"))
-    events = [Event(start + 4.0, 4.0, "a") for start in range(0, 48, 12)] + [Event(20.0, 4.0, "b")]
-    analysis = Analysis(tiny, Paradigm(tuple(events)), RunInfo(_GRID, tr=2.0))
+    tiny = Settings(**kept, contrast=contrasts, drift_order=1)
+    events = tuple(Event(start + 4.0, 8.0, "a") for start in range(0, 48, 16))
+    analysis = Analysis(tiny, Paradigm(events), RunInfo(_GRID, tr=2.0))
     noise = np.random.default_rng(0).normal(1000.0, 10.0, (24, *_GRID.shape))
+    noise[..., 0] += 1e3 * np.arange(24)[:, None, None]  # the far tail has a kernel of its own
+    kinds = ("c8", "c16") if settings.method == "complex" else ("f4", "f8")
     for volume, data in enumerate(noise):
-        analysis.push(Frame(volume, data.astype(np.float32 if volume % 2 else np.float64)))
+        analysis.push(Frame(volume, data.astype(kinds[volume % 2])))
     analysis.maps()

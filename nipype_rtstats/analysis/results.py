@@ -7,14 +7,16 @@ import numpy as np
 
 from nipype_rtstats import __version__
 from nipype_rtstats._errors import listing
+from nipype_rtstats._types import Array
 from nipype_rtstats.analysis.folder import OutputFolder
 from nipype_rtstats.analysis.maps import ContrastMap
 from nipype_rtstats.analysis.pipeline import Analysis
 from nipype_rtstats.analysis.saved_maps import UPPER_TAIL
 from nipype_rtstats.analysis.summary import SUMMARY_VERSION
+from nipype_rtstats.estimators import Subspace
 from nipype_rtstats.io.atomic import write_json
 from nipype_rtstats.io.bids import file_labels
-from nipype_rtstats.io.nifti_writer import write_image
+from nipype_rtstats.io.nifti_writer import write_image, write_series
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.io.tables import write_table
 
@@ -23,29 +25,31 @@ def write_results(analysis: Analysis, maps: dict[str, ContrastMap], folder: Outp
     """Write the maps, the mask and the design, and last of all the summary, which is returned."""
     grid, model, layout = analysis.info.grid, analysis.model, analysis.layout()
     labels = file_labels(list(model.contrasts))
-    contrasts = {
+    contrasts: dict[str, Any] = {
         name: {"label": labels[name], "weights": weights.tolist(), "estimable": name in maps}
         | (_write_contrast(maps[name], labels[name], grid, folder) if name in maps else {})
         for name, weights in model.contrasts.items()
     }
+    for name in maps if analysis.settings.save_fitted else ():
+        path = folder.map_file(labels[name], "fitted")
+        contrasts[name]["files"]["fitted"] = _write_fitted(
+            analysis, model.contrasts[name], path
+        ).name
     reference = np.nan_to_num(analysis.preparation.reference.astype(np.float32), posinf=0, neginf=0)
     files = {
         "mask": write_image(folder.file("mask.nii.gz"), layout.volume(1.0) > 0, grid),
         "boldref": write_image(folder.file("boldref.nii.gz"), reference, grid),
-        "design": write_table(
-            folder.file("design.tsv"), model.design.names, model.design.rows(analysis.volumes)
-        ),
+        "design": write_table(folder.file("design.tsv"), model.design.names, analysis.rows()),
     }
     left_out = analysis.preparation.screen.count_unusable(layout.index)
     unused = sorted(
         set(range(analysis.settings.discard, analysis.next_volume)) - {*analysis.volumes}
     )
-    resolved = {"tr": model.tr, "hrf": model.hrf, "drift_order": model.drift_order}
     summary = {
         "format_version": SUMMARY_VERSION,
         "package_version": __version__,
         "source": analysis.info.name,
-        "settings": analysis.settings.values() | resolved,
+        "settings": analysis.settings.values() | model.resolved,
         "n_volumes": analysis.next_volume,
         "n_frames": len(analysis.volumes),
         "unused_volumes": unused,
@@ -69,16 +73,26 @@ def _closing_warnings(
             "constant voxel(s) are left out of the mask."
         )
     if absent := [name for name in analysis.model.contrasts if name not in maps]:
-        warnings.append(no_map_reason(absent, len(analysis.volumes)))
+        warnings.append(no_map_reason(analysis, absent))
     return warnings
 
 
-def no_map_reason(names: list[str], n_frames: int) -> str:
+def no_map_reason(analysis: Analysis, names: list[str]) -> str:
     """Explain why contrasts have no map."""
+    need = "two cycles of the task" if analysis.settings.method == "spmz" else "the design"
     return (
-        f"No map for {listing(names)}: not estimable from {n_frames} frame(s). The condition has "
-        "not occurred, is collinear with other regressors, or the run is too short for the design."
+        f"No map for {listing(names)}: not estimable from {len(analysis.volumes)} frame(s). The "
+        f"condition has not occurred, is collinear with other regressors, or the run is too short "
+        f"for {need}."
     )
+
+
+def _write_fitted(analysis: Analysis, weights: Array, path: Path) -> Path:
+    estimator, layout = analysis.current_estimator(), analysis.layout()
+    assert isinstance(estimator, Subspace)
+    volumes = map(layout.volume, estimator.fitted_signal(weights, analysis.rows()))
+    grid, tr = analysis.info.grid, analysis.model.timing.tr
+    return write_series(path, volumes, len(analysis.volumes), np.float32, grid, tr)
 
 
 def _write_contrast(
@@ -87,12 +101,13 @@ def _write_contrast(
     statistic = tested._statistic
     each = tested._layout.tested(np.broadcast_to(statistic.dof, statistic.value.shape))
     dof = float(np.median(each)) if len(each) else 0.0
+    rank = int(np.median(statistic.rank))
     intents: dict[str, tuple[str, tuple[float, ...]]] = {
         "z": ("z score", ()),
         "p": ("p value", ()),
         "t": ("t test", (dof,)),
-        "F": ("f test", (statistic.rank, dof)),
-        "chi2": ("chi2", (statistic.rank,)),
+        "F": ("f test", (rank, dof)),
+        "chi2": ("chi2", (rank,)),
     }
     files = {}
     for stat in tested.stats:
@@ -107,9 +122,10 @@ def _write_contrast(
     return {
         "statistic": statistic.kind,
         "dof": dof if np.isfinite(dof) else None,
-        "dof_numerator": statistic.rank,
+        "dof_numerator": rank,
         "two_sided": tested.two_sided,
         "z_threshold": tested.cutoff,
         "n_active": tested.n_active,
+        "details": dict(statistic.details),
         "files": files,
     }

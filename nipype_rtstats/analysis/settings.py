@@ -4,8 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError, listing
-from nipype_rtstats.analysis.methods import METHODS
+from nipype_rtstats.analysis.methods import METHODS, WHITE_NOISE_METHODS
 from nipype_rtstats.analysis.options import Options, flag, option
+
+_EXCLUSIVE = (
+    ("phase", "imaginary"),
+    ("design", "slice_timing"),
+    ("stop_band", "slice_timing"),
+    ("stop_band", "save_fitted"),
+)
 
 
 # fmt: off
@@ -47,9 +54,63 @@ class Settings(Options):
         "auto|all|FILE", choices=("auto", "all"))
     fwhm: float = option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
     threshold: str = option(
-        "fdr:0.05", "text", "Such as uncorrected:0.001, bonferroni:0.05 or fdr:0.05.", "KIND:LEVEL")
+        "fdr:0.05", "text", "uncorrected, bonferroni, fdr or rft, with an error rate; z or rho, "
+        "with the value to reach; in a fit also permutation or permutation-fdr.", "KIND:LEVEL")
+    one_sided: bool = option(False, "flag", "Count only positive effects, in p and the threshold.")
+    slice_timing: bool = option(
+        False, "flag", "Give each slice a design for its own acquisition time.",
+        methods=("ar", "ols", "rkf", "correlation", "ttest", "complex"))
     refinements: int = option(
         3, "int", "Passes of the refinement loop.", "N", least=1, most=100, methods=("rkf",))
+    z_fwhm: float = option(
+        0.0, "float", "Smooth the z map, which lowers its null variance.", "MM", least=0, most=50,
+        methods=("rkf",))
+    confidence: float = option(
+        0.95, "float", "Coverage of the amplitude's interval.", "P", least=0.5, most=0.999999,
+        methods=("correlation",))
+    dof: float | None = option(
+        None, "float", "Effective degrees of freedom, from a null run.", "N", least=1,
+        methods=("correlation",))
+    period: float | None = option(
+        None, "float", "The length of a cycle of the task. Default: from the events.", "S",
+        least=0.02, methods=("spmz", "subspace"))
+    voxelwise: bool = option(
+        False, "flag", "Use each voxel's own temporal smoothness.", methods=("spmz",))
+    temporal_fwhm: float = option(
+        0.0, "float", "Gaussian smoothing in time.", "FRAMES", least=0, most=10, methods=("spmz",))
+    noise_sd: float | None = option(
+        None, "float", "The known noise level, which gives the z test.", "X", least=1e-12,
+        methods=("ttest",))
+    dimension: int = option(
+        6, "int", "Cosines and sines in the subspace.", "M", least=2, most=400,
+        methods=("subspace",))
+    aic: bool = option(
+        False, "flag", "Choose each voxel's dimension by AIC. This makes p too small.",
+        methods=("subspace",))
+    save_fitted: bool = option(
+        False, "flag", "Write the fitted signal as a 4D image.", methods=("subspace",))
+    phase: str | None = option(
+        None, "file", "The phase series that goes with a magnitude series.", "FILE",
+        methods=("complex",), folder=True)
+    phase_units: str = option(
+        "auto", "text", "auto takes the sidecar's Units, or else the range of the first volume.",
+        choices=("auto", "rad", "deg", "siemens", "siemens-signed"), methods=("complex",))
+    phase_series: str | None = option(
+        None, "text", "Which series of the phase folder to read.", "NAME", methods=("complex",))
+    imaginary: str | None = option(
+        None, "file", "Instead of a phase: the imaginary series that goes with a real one.",
+        "FILE", methods=("complex",))
+    magnitude_only: bool = option(
+        False, "flag", "Run the magnitude-only likelihood ratio test.", methods=("complex",))
+    null_value: tuple[float, ...] = option(
+        (), "float", "The contrast's value under the null hypothesis: one, or one per row. "
+        "Default: 0.", "X", many=True, methods=("complex",))
+    stop_band: tuple[str, ...] = option(
+        (), "text", "Frequencies in Hz that a fit filters out, such as 0.2-0.35.", "LOW-HIGH",
+        many=True, methods=WHITE_NOISE_METHODS)
+    permutations: int = option(
+        999, "int", "Shuffles for a permutation threshold.", "N", least=19, most=1_000_000,
+        methods=WHITE_NOISE_METHODS)
     series: str | None = option(
         None, "text", "Which series of a folder to read: its number or description.", "NAME")
     threads: int | None = option(
@@ -75,6 +136,9 @@ class Settings(Options):
                 )
         if self.confound_columns and not self.confounds:
             raise InputError("--confound-columns picks from a table. Give it with --confounds.")
+        for first, second in _EXCLUSIVE:
+            if getattr(self, first) and getattr(self, second):
+                raise InputError(f"{flag(first)} and {flag(second)} do not go together.")
 
     def input_files(self) -> list[Path]:
         """List the files that the options name."""

@@ -12,6 +12,7 @@ from nipype_rtstats._types import Array
 from nipype_rtstats.design.contrasts import parse_contrast
 from nipype_rtstats.design.drift import Drift
 from nipype_rtstats.design.events import Event, EventTrain, check_event
+from nipype_rtstats.design.periodic import check_dimension, fourier_basis, period_in_frames
 from nipype_rtstats.design.responses import response_bases
 
 MOST_REGRESSORS = 500
@@ -34,7 +35,7 @@ def _table_columns(table: Mapping[str, ArrayLike]) -> tuple[_Columns, int]:
 
 
 class Design:
-    """Regressors for a run. Make one with `from_events` or `from_table`.
+    """Regressors for a run. Make one with `from_events`, `from_period` or `from_table`.
 
     Attributes
     ----------
@@ -117,38 +118,71 @@ class Design:
         start_time
             The time at which volume 0 is sampled, on the clock of the onsets.
         """
-        if not 0 < tr < np.inf:
-            raise InputError(f"The TR must be a positive number of seconds, not {tr}.")
+        _check_tr(tr)
         bases = response_bases(hrf, tr)
         grouped: dict[str, list[Event]] = {}
         for event in map(check_event, events):
             grouped.setdefault(event.condition, []).append(event)
-        conditions = sorted(grouped)
-        trains = [EventTrain(grouped[name]) for name in conditions]
-        task_names = [name + basis.suffix for name in conditions for basis in bases]
+        trains = {name: EventTrain(grouped[name]) for name in sorted(grouped)}
+        parts = [
+            lambda volumes, train=train: train.regressors(start_time + volumes * tr, bases)
+            for train in trains.values()
+        ]
+        names = [name + basis.suffix for name in trains for basis in bases]
+        tested = {name: [name + b.suffix for b in bases if b.tested] for name in trains}
+        drift = Drift.plan(drift_order, high_pass, tr, n_volumes, discard)
+        return cls._with_nuisance(names, parts, tested, drift, confounds)
 
-        kept = None if n_volumes is None else max(n_volumes - discard, 1)
-        drift = Drift.plan(drift_order, high_pass, tr, kept)
+    @classmethod
+    def from_period(
+        cls,
+        period: float,
+        tr: float,
+        *,
+        dimension: int = 6,
+        name: str = "task",
+        drift_order: int = 1,
+        high_pass: float | None = None,
+        n_volumes: int | None = None,
+        confounds: Mapping[str, ArrayLike] | None = None,
+        discard: int = 0,
+    ) -> "Design":
+        """Span any response that repeats every `period` seconds, by a truncated Fourier series.
+
+        The contrast `name` tests all of its `dimension` cosines and sines together. The other
+        parameters are those of `from_events`.
+        """
+        _check_tr(tr)
+        frames = period_in_frames(period, tr)
+        check_dimension(dimension, frames)
+        names = [f"{name}_{f}_{k + 1}" for k in range(dimension // 2) for f in ("cos", "sin")]
+        parts = [lambda volumes: fourier_basis(volumes - discard, frames, dimension)]
+        drift = Drift.plan(drift_order, high_pass, tr, n_volumes, discard)
+        return cls._with_nuisance(names, parts, {name: names}, drift, confounds)
+
+    @classmethod
+    def _with_nuisance(
+        cls,
+        task_names: list[str],
+        task_parts: Sequence[_Columns],
+        conditions: Mapping[str, Sequence[str]],
+        drift: Drift,
+        confounds: Mapping[str, ArrayLike] | None,
+    ) -> "Design":
         names, n_rows = drift.names, None
-        parts: list[_Columns] = [lambda volumes: drift.regressors(volumes - discard)]
+        parts: list[_Columns] = [drift.regressors]
         if confounds is not None and len(list(confounds)):
             columns, n_rows = _table_columns(confounds)
             names += [str(name) for name in confounds]
             parts.append(columns)
-        parts += [
-            lambda volumes, train=train: train.regressors(start_time + volumes * tr, bases)  # type: ignore[misc]
-            for train in trains
-        ]
         # A condition keeps its name, even if that is "constant".
-        taken = {*task_names, *conditions}
-        unique = []
+        taken, unique = {*task_names, *conditions}, []
         for name in names:
             while name in taken:
                 name += "_"
             taken.add(name)
             unique.append(name)
-        tested = {name: [name + b.suffix for b in bases if b.tested] for name in conditions}
-        return cls(unique + task_names, parts, tested, n_rows)
+        return cls(unique + task_names, [*parts, *task_parts], conditions, n_rows)
 
     @classmethod
     def from_table(
@@ -198,3 +232,8 @@ class Design:
 
 def _is_level(column: Array) -> bool:
     return bool(column[0] != 0 and (column == column[0]).all())
+
+
+def _check_tr(tr: float) -> None:
+    if not 0 < tr < np.inf:
+        raise InputError(f"The TR must be a positive number of seconds, not {tr}.")

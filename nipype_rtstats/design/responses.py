@@ -24,7 +24,7 @@ _FORMS = (
         for tail in ("", "+derivative", "+derivative+dispersion")
     ),
     "fir:BINS",
-    "square:DELAY",
+    "square:DELAY[,DELAY...]",
     "poisson:LAMBDA",
     "gamma:DELAY,DISPERSION",
 )
@@ -103,7 +103,27 @@ def _square(delay: float, tr: float, suffix: str = "") -> Basis:
     return Basis(suffix, delay + tr, respond)
 
 
-def gamma_response(delay: float, dispersion: float) -> Basis:
+def _poisson(mean: float, tr: float) -> Basis:
+    """Make Friston's Eq. 3. It exists at whole seconds only, so other TRs take the gamma form."""
+    if mean == 0:
+        return _square(0.0, tr)
+    if abs(tr - round(tr)) > _TIE:
+        return _gamma(mean, mean)
+    length = np.ceil(mean + 7 * np.sqrt(mean) + 7)
+
+    def step(t: Array) -> Array:
+        seconds = np.floor(np.minimum(t, length - 1) + _TIE)
+        return np.where(seconds < 0, 0.0, special.pdtr(np.maximum(seconds, 0), mean))
+
+    def respond(since: Array, duration: Array) -> Array:
+        # An event shorter than the response's grid would fall through it.
+        share = np.where(duration > 0, np.minimum(duration, 1.0), 1.0)
+        return share * (step(since) - step(since - np.maximum(duration, 1.0)))
+
+    return Basis("", length + 1, respond)
+
+
+def _gamma(delay: float, dispersion: float) -> Basis:
     """Make the gamma density with a mean of `delay` s and a variance of `dispersion` s^2."""
     scale = dispersion / delay
     length = scale * float(special.gammainccinv(delay / scale, 1e-9))
@@ -124,14 +144,16 @@ def response_bases(hrf: str, tr: float) -> list[Basis]:
                 return _double_gamma(name, extras)
             case "square", [], [] | [_]:
                 return [_square(numbers[0] if numbers else 4.0, tr)]
+            case "square", [], _:
+                return [_square(delay, tr, f"_delay_{delay:g}") for delay in dict.fromkeys(numbers)]
             case "fir", [], []:
                 return response_bases(f"fir:{min(int(np.ceil(20 / tr)), 120)}", tr)
             case "fir", [], [bins] if bins >= 1 and bins.is_integer():
                 return [_square(k * tr, tr, f"_delay_{k}") for k in range(int(bins))]
             case "poisson", [], [mean]:
-                return [gamma_response(mean, mean) if mean > 0 else _square(0.0, tr)]
+                return [_poisson(mean, tr)]
             case "gamma", [], [delay, dispersion] if delay > 0 and dispersion > 0:
-                return [gamma_response(delay, dispersion)]
+                return [_gamma(delay, dispersion)]
     raise InputError(
         f"Unknown response function {hrf!r}. Choose from {listing(_FORMS)}, with numbers up to 120."
     )

@@ -55,6 +55,6 @@ class AR(SumsReader):
         value, effect, variance, dof, _ = out[:, : sums.n_voxels]
         maps = {"ar1": coefficient[0, : sums.n_voxels]}
         if len(weights) > 1:
-            return Statistic("F", value, dof, len(weights), maps, sums.threads)
+            return Statistic("F", value, dof, len(weights), maps, _threads=sums.threads)
         maps |= {"effect": effect, "variance": variance}
-        return Statistic("t", value, dof, 1, maps, sums.threads)
+        return Statistic("t", value, dof, 1, maps, _threads=sums.threads)

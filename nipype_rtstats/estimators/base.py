@@ -3,15 +3,12 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.state import check_header, state_header
 from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.estimators.sums import RunningSums
-
-STATE_VERSION = 1
 
 
 class Estimator(Protocol):
@@ -24,8 +21,8 @@ class Estimator(Protocol):
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
         """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
 
-    def skip(self) -> None:
-        """Note that the next frame does not directly follow the last one."""
+    def skip(self, count: int = 1) -> None:
+        """Note that `count` frames are left out before the next one."""
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
         """Test weights (p,) or (rows, p) against zero. None until the frames so far allow it."""
@@ -35,20 +32,6 @@ class Estimator(Protocol):
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Return to a `state` of an estimator that was made with the same arguments."""
-
-
-def state_header(estimator: object) -> dict[str, Array]:
-    """Start a saved state with its format version and its method."""
-    return {"version": np.array(STATE_VERSION), "method": np.array(type(estimator).__name__)}
-
-
-def check_header(estimator: object, state: Mapping[str, Array]) -> None:
-    """Refuse a state of another method or of a later format."""
-    for name, expected in state_header(estimator).items():
-        if name not in state or state[name] != expected:
-            raise InputError(
-                f"The saved state has {name} {state.get(name)}, where {expected} is needed."
-            )
 
 
 class SumsReader:
@@ -66,8 +49,8 @@ class SumsReader:
         """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
         self._sums.update(frames, rows)
 
-    def skip(self) -> None:
-        """Note that the next frame does not directly follow the last one."""
+    def skip(self, count: int = 1) -> None:
+        """Note that `count` frames are left out before the next one."""
         self._sums.skip()
 
     def state(self) -> dict[str, Array]:

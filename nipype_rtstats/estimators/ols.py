@@ -9,17 +9,19 @@ from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels import sums as kernels
 
 
-def least_squares_test(sums: RunningSums, weights: Array) -> Statistic:
+def least_squares_test(sums: RunningSums, weights: Array, signed: bool = True) -> Statistic:
     """Read t, or F for several orthonormal rows of weights, from the sums."""
     dof, rank = float(sums.dof), len(weights)
-    if rank > 1:
+    if rank > 1 or not signed:
         out = sums.blank(1)
         sums.run(kernels.read_f, weights, rank / dof, out)
-        return Statistic("F", out[0, : sums.n_voxels], dof, rank, {}, sums.threads)
+        return Statistic("F", out[0, : sums.n_voxels], dof, rank, {}, _threads=sums.threads)
     out = sums.blank(3)
     sums.run(kernels.read_t, weights, float(weights[0] @ weights[0]) / dof, out, grain=2048)
     t, effect, variance = out[:, : sums.n_voxels]
-    return Statistic("t", t, dof, 1, {"effect": effect, "variance": variance}, sums.threads)
+    return Statistic(
+        "t", t, dof, 1, {"effect": effect, "variance": variance}, _threads=sums.threads
+    )
 
 
 class OLS(SumsReader):

@@ -15,10 +15,10 @@ def _padded(values: Array | float, size: int, fill: float) -> Array:
     return padded
 
 
-def _log_f_tail(f: Array, rank: int, dof: Array | float, threads: int) -> Array:
+def _log_f_tail(f: Array, rank: Array | int, dof: Array | float, threads: int) -> Array:
     out = np.empty(len(f))
-    each = np.array(np.broadcast_to(dof, f.shape), dtype=float)
-    run_split(tails.log_f_tail, len(f), threads, np.array(f, float), float(rank), each, out)
+    arrays = (np.array(np.broadcast_to(values, f.shape), float) for values in (f, rank, dof))
+    run_split(tails.log_f_tail, len(f), threads, *arrays, out)
     return out
 
 
@@ -40,7 +40,7 @@ def t_to_z(t: Array, dof: Array | float, threads: int = 1) -> Array:
     return z[: len(t)]
 
 
-def f_to_z(f: Array, rank: int, dof: Array | float, threads: int = 1) -> Array:
+def f_to_z(f: Array, rank: Array | int, dof: Array | float, threads: int = 1) -> Array:
     """Convert F by its upper tail."""
     return _upper_z(_log_f_tail(f, rank, dof, threads))
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -25,16 +25,20 @@ class Statistic:
     dof
         Denominator degrees of freedom: one number, one per voxel, or infinity.
     rank
-        Numerator degrees of freedom: the number of independent rows of the contrast.
+        Numerator degrees of freedom: the number of independent rows of the contrast. One per
+        voxel where the method chooses it.
     maps
         Whatever else the method estimates per voxel, such as ``effect`` and ``variance``.
+    details
+        What it estimates for all voxels together.
     """
 
     kind: Literal["t", "F", "z", "chi2"]
     value: Array
     dof: Array | float = np.inf
-    rank: int = 1
+    rank: Any = 1
     maps: Mapping[str, Array] = field(default_factory=dict)
+    details: Mapping[str, float] = field(default_factory=dict)
     _threads: int = field(default=1, repr=False)
 
     @property

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.lags import no_lags
+from nipype_rtstats.estimators.state import restore_arrays
 from nipype_rtstats.kernels import rotations, sums
 from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros, blocks
 from nipype_rtstats.kernels.threads import default_threads, run_split
@@ -110,20 +111,35 @@ class RunningSums:
         """Allocate maps for a kernel to fill: the last block's spare lanes need room too."""
         return np.empty((n_maps, len(self.voxels) * WIDTH))
 
-    def weights(self, contrast: ArrayLike) -> Array | None:
-        """Express a contrast as weights on Q'y, or return None if it is not estimable yet."""
-        matrix = np.atleast_2d(np.asarray(contrast, dtype=float))
-        if matrix.shape[1:] != (self.n_regressors,) or not np.isfinite(matrix).all():
+    def checked(self, contrast: ArrayLike) -> Array:
+        """Return a contrast as a matrix with one column per regressor."""
+        matrix, p = np.atleast_2d(np.asarray(contrast, dtype=float)), self.n_regressors
+        if matrix.shape[1:] != (p,) or not np.isfinite(matrix).all():
             raise InputError(
-                f"A contrast needs {self.n_regressors} finite weights in each row, one per "
-                f"regressor; got shape {matrix.shape}."
+                f"A contrast needs {p} finite weights in each row, one per regressor; "
+                f"got shape {matrix.shape}."
             )
         if not matrix.any():
             raise InputError("A contrast needs at least one weight that is not zero.")
-        idle = (self.factor.diagonal() == 0).nonzero()[0]
+        return matrix
+
+    def _solve(self, matrix: Array) -> tuple[Array, Array]:
+        """Solve W R = matrix; also list the regressors that add no rank."""
         factor = self.factor.copy()
+        idle = (factor.diagonal() == 0).nonzero()[0]
         factor[idle, idle] = 1.0
-        weights = np.ascontiguousarray(lapack.dtrtrs(factor, matrix.T, trans=1)[0].T)
+        return np.ascontiguousarray(lapack.dtrtrs(factor, matrix.T, trans=1)[0].T), idle
+
+    def solve(self, matrix: Array) -> Array:
+        """Return ``matrix @ inv(R)``, taking the dependent regressors' coefficients as zero."""
+        weights, idle = self._solve(matrix)
+        weights[:, idle] = 0.0
+        return weights
+
+    def weights(self, contrast: ArrayLike) -> Array | None:
+        """Express a contrast as weights on Q'y, or return None if it is not estimable yet."""
+        matrix = self.checked(contrast)
+        weights, idle = self._solve(matrix)
         if len(idle):
             # What lands on a dependent regressor is the part that the rows so far cannot give.
             size = np.abs(matrix[:, idle]) + np.outer(
@@ -171,16 +187,7 @@ class RunningSums:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Return to a saved state."""
-        shapes = {name: getattr(self, name).shape for name in _SAVED}
-        shapes["sums"] = (self.voxels.shape[1], self.n_voxels)
-        for name, shape in shapes.items():
-            if name not in state or np.shape(state[name]) != shape:
-                raise InputError(
-                    f"The saved state has no {name!r} of shape {shape}. "
-                    "It comes from an estimator with other sizes or options."
-                )
-        for name in _SAVED:
-            getattr(self, name)[...] = state[name]
         fields = np.zeros((self.voxels.shape[1], len(self.voxels) * WIDTH))
-        fields[:, : self.n_voxels] = state["sums"]
+        shared = {name: getattr(self, name) for name in _SAVED}
+        restore_arrays({"sums": fields[:, : self.n_voxels], **shared}, state)
         self.voxels[...] = fields.reshape(len(fields), -1, WIDTH).transpose(1, 0, 2)

@@ -1,5 +1,27 @@
 """From maps of statistics to decisions."""
 
+from nipype_rtstats.inference.correlations import (
+    correlation_threshold,
+    correlation_to_t,
+    correlation_to_z,
+    null_dof,
+)
+from nipype_rtstats.inference.densities import phase_density, rician_density
+from nipype_rtstats.inference.power import detection_power
+from nipype_rtstats.inference.random_fields import random_field_threshold, spatial_smoothness
+from nipype_rtstats.inference.responses import effective_dof
 from nipype_rtstats.inference.thresholds import Threshold
 
-__all__ = ["Threshold"]
+__all__ = [
+    "Threshold",
+    "correlation_threshold",
+    "correlation_to_t",
+    "correlation_to_z",
+    "detection_power",
+    "effective_dof",
+    "null_dof",
+    "phase_density",
+    "random_field_threshold",
+    "rician_density",
+    "spatial_smoothness",
+]

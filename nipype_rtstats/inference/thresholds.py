@@ -8,8 +8,18 @@ from scipy import special
 
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import Array
+from nipype_rtstats.inference.random_fields import random_field_threshold, spatial_smoothness
 
-_DEFAULT_LEVELS = {"uncorrected": 0.001, "bonferroni": 0.05, "fdr": 0.05}
+_DEFAULT_LEVELS = {
+    "uncorrected": 0.001,
+    "bonferroni": 0.05,
+    "fdr": 0.05,
+    "rft": 0.05,
+    "permutation": 0.05,
+    "permutation-fdr": 0.05,
+    "rho": 0.45,
+    "z": 3.09,
+}
 
 
 @dataclass(frozen=True)
@@ -19,9 +29,11 @@ class Threshold:
     Attributes
     ----------
     kind
-        ``uncorrected``, ``bonferroni``, or ``fdr`` (Benjamini and Hochberg 1995).
+        ``uncorrected``, ``bonferroni``, ``fdr`` (Benjamini and Hochberg 1995), ``rft`` (Friston et
+        al. 1994), or a fixed ``z``. The other kinds need more than a z map, and work only as
+        an analysis' threshold option.
     level
-        The error rate that the rule controls.
+        The error rate that the rule controls; for ``z`` and ``rho``, the value to reach.
 
     Examples
     --------
@@ -39,9 +51,10 @@ class Threshold:
             raise InputError(
                 f"Unknown threshold {self.kind!r}. Choose from {listing(_DEFAULT_LEVELS)}."
             )
-        if not 0 < self.level < 1:
+        most = 1000 if self.kind == "z" else 1
+        if not 0 < self.level < most:
             raise InputError(
-                f"The level of a {self.kind} threshold must lie between 0 and 1, "
+                f"The level of a {self.kind} threshold must lie between 0 and {most}, "
                 f"not {self.level:g}."
             )
 
@@ -60,22 +73,44 @@ class Threshold:
             ) from None
         return cls(kind, number)
 
-    def cutoff(self, z: ArrayLike, *, two_sided: bool = True) -> float:
-        """Return the z that a voxel must reach, given the z of all voxels that are tested."""
-        scores = np.ravel(z)
-        tail = self.level / (2 if two_sided else 1)
-        if self.kind == "uncorrected":
-            return float(-special.ndtri(tail))
-        share = tail / max(len(scores), 1)
-        passing = (
-            _fdr_count(np.abs(scores) if two_sided else scores, share) if self.kind == "fdr" else 1
-        )
-        return float(-special.ndtri(share * max(passing, 1)))
+    def cutoff(
+        self, z: ArrayLike, *, two_sided: bool = True, mask: ArrayLike | None = None
+    ) -> float:
+        """Return the z that a voxel must reach, given a map and the voxels tested in it.
 
-    def apply(self, z: ArrayLike, *, two_sided: bool = True) -> Array:
+        ``rft`` needs the map in its shape; it gives way to Bonferroni where that is lower.
+        """
+        scores = np.ravel(z) if mask is None else np.asarray(z)[np.asarray(mask, bool)]
+        tail = self.level / (2 if two_sided else 1)
+        share = tail / max(len(scores), 1)
+        bonferroni = float(-special.ndtri(share))
+        match self.kind:
+            case "z":
+                return self.level
+            case "uncorrected":
+                return float(-special.ndtri(tail))
+            case "bonferroni":
+                return bonferroni
+            case "fdr":
+                passing = _fdr_count(np.abs(scores) if two_sided else scores, share)
+                return float(-special.ndtri(share * max(passing, 1)))
+            case "rft":
+                widths = spatial_smoothness(z, mask, most_variance=1.0)
+                if not widths or min(widths) == 0:
+                    return bonferroni
+                return min(random_field_threshold(len(scores), widths, tail), bonferroni)
+        raise InputError(
+            f"A {self.kind} threshold needs the run, and not only its z map. "
+            "Give it as the threshold of the fit."
+        )
+
+    def apply(
+        self, z: ArrayLike, *, two_sided: bool = True, mask: ArrayLike | None = None
+    ) -> Array:
         """Return `z` where it passes, and zero elsewhere."""
         scores = np.asarray(z, dtype=float)
-        return keep_beyond(scores, self.cutoff(scores, two_sided=two_sided), two_sided)
+        cutoff = self.cutoff(scores, two_sided=two_sided, mask=mask)
+        return keep_beyond(scores if mask is None else np.where(mask, scores, 0), cutoff, two_sided)
 
 
 def keep_beyond(z: Array, cutoff: float, two_sided: bool) -> Array:

@@ -1,18 +1,49 @@
 """Nipype interfaces."""
 
 from nipype_rtstats.interfaces.design import MakeDesign
-from nipype_rtstats.interfaces.detectors import FitAR, FitOLS, FitRKF
+from nipype_rtstats.interfaces.detectors import (
+    FitAR,
+    FitComplex,
+    FitCorrelation,
+    FitOLS,
+    FitRKF,
+    FitSPMZ,
+    FitSubspace,
+    FitTTest,
+    PermutationThreshold,
+)
+from nipype_rtstats.interfaces.diagnostics import (
+    DelayMap,
+    Eigenimage,
+    LambdaSweep,
+    TemporalSmoothness,
+)
+from nipype_rtstats.interfaces.maps import CompareMaps, NullDof, SpatialSmoothness
 from nipype_rtstats.interfaces.results import MakeReport, SaveResults
 from nipype_rtstats.interfaces.simulation import Simulate
-from nipype_rtstats.interfaces.thresholds import ThresholdMap
+from nipype_rtstats.interfaces.thresholds import RandomFieldThreshold, ThresholdMap
 
 __all__ = [
+    "CompareMaps",
+    "DelayMap",
+    "Eigenimage",
     "FitAR",
+    "FitComplex",
+    "FitCorrelation",
     "FitOLS",
     "FitRKF",
+    "FitSPMZ",
+    "FitSubspace",
+    "FitTTest",
+    "LambdaSweep",
     "MakeDesign",
     "MakeReport",
+    "NullDof",
+    "PermutationThreshold",
+    "RandomFieldThreshold",
     "SaveResults",
     "Simulate",
+    "SpatialSmoothness",
+    "TemporalSmoothness",
     "ThresholdMap",
 ]

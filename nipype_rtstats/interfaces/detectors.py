@@ -7,6 +7,7 @@ from typing import Any
 from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
 
 from nipype_rtstats.analysis.fit import fit_run
+from nipype_rtstats.analysis.methods import WHITE_NOISE_METHODS
 from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.analysis.summary import read_summary, result_files
 from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
@@ -33,6 +34,9 @@ class _DetectorOutputSpec(TraitedSpec):
     thresholded_maps = _maps("z where it passes the threshold.")
     effect_maps = _maps("The effects of the one-row contrasts.")
     variance_maps = _maps("The variances of those effects.")
+    rho_maps = _maps("Correlations, from the methods that have them.")
+    fitted_maps = _maps("The fitted signals, with save_fitted.")
+    cutoffs = traits.List(traits.Float, desc="The z that each threshold came to.")
     mask_file = File(exists=True, desc="The voxels that were tested.")
     design_file = File(exists=True, desc="The design's rows for the analysed frames.")
     summary_file = File(exists=True, desc="Settings, degrees of freedom, thresholds, warnings.")
@@ -43,9 +47,12 @@ class _Detector(SimpleInterface):
     output_spec = _DetectorOutputSpec
     _method: str
 
+    def _options(self) -> dict[str, Any]:
+        return {"method": self._method, **given_options(self.inputs, Settings)}
+
     def _run_interface(self, runtime: Any) -> Any:
-        fixed = {"method": self._method, "threads": self.inputs.num_threads, "overwrite": True}
-        settings = Settings(**given_options(self.inputs, Settings), **fixed)
+        fixed = {"threads": self.inputs.num_threads, "overwrite": True}
+        settings = Settings(**self._options(), **fixed)
         self._results = _outputs(fit_run(run_source(self.inputs), runtime.cwd, settings))
         return runtime
 
@@ -58,12 +65,13 @@ def _outputs(summary_file: Path) -> dict[str, Any]:
     ]
     return {
         "contrast_names": list(tested),
+        "cutoffs": [entry["z_threshold"] for entry in tested.values()],
         "summary_file": str(summary_file),
         "results": [str(path) for path in result_files(summary_file)],
         **{f"{name}_file": str(folder / summary["files"][name]) for name in ("mask", "design")},
         **{
             f"{stat}_maps": [str(folder / names[stat]) for names in files if stat in names]
-            for stat in ("z", "p", "stat", "thresholded", "effect", "variance")
+            for stat in ("z", "p", "stat", "thresholded", "effect", "variance", "rho", "fitted")
         },
     }
 
@@ -104,3 +112,53 @@ class FitOLS(_Detector):
 @_detector("rkf")
 class FitRKF(_Detector):
     """The refined Kalman filter of Roche et al. (2004), whose z is too liberal."""
+
+
+@_detector("correlation")
+class FitCorrelation(_Detector):
+    """Partial correlation with a reference (Cox et al. 1995)."""
+
+
+@_detector("spmz")
+class FitSPMZ(_Detector):
+    """SPM{z} for a periodic task (Friston et al. 1994)."""
+
+
+@_detector("ttest")
+class FitTTest(_Detector):
+    """The z or t test for a known signal, at one delay or several (Ardekani and Kanno 1998)."""
+
+
+@_detector("subspace")
+class FitSubspace(_Detector):
+    """The F test for a periodic signal of any shape (Ardekani and Kanno 1998)."""
+
+
+@_detector("complex")
+class FitComplex(_Detector):
+    """Rowe's likelihood ratio test on magnitude and phase, or its magnitude-only twin."""
+
+
+@with_options(
+    Settings,
+    [
+        name
+        for name, option in Settings.declared().items()
+        if name not in (*NOT_INPUTS, "threshold")
+        and set(option.methods or WHITE_NOISE_METHODS) & set(WHITE_NOISE_METHODS)
+    ],
+)
+class _PermutationThresholdInputSpec(_DetectorInputSpec):
+    method = traits.Enum(*WHITE_NOISE_METHODS, usedefault=True, desc="The detector.")
+    level = traits.Float(0.05, usedefault=True, desc="The error rate.")
+    fdr = traits.Bool(desc="Control the false discovery rate, and not the family-wise error.")
+
+
+class PermutationThreshold(_Detector):
+    """Fit a run, and threshold it by permuting its residuals (Rowe). The noise must be white."""
+
+    input_spec = _PermutationThresholdInputSpec
+
+    def _options(self) -> dict[str, Any]:
+        kind = "permutation-fdr" if self.inputs.fdr else "permutation"
+        return given_options(self.inputs, Settings) | {"threshold": f"{kind}:{self.inputs.level!r}"}

@@ -22,7 +22,7 @@ def input_file(desc: str = "", **metadata: Any) -> Any:
 def _trait(option: Option) -> Any:
     words = [traits.Enum(*option.choices)] if option.choices else []
     kinds = {
-        "file": [*words, input_file()],
+        "file": [*words, input_file(), *[Directory(exists=True, resolve=True)] * option.folder],
         "text": words or [traits.Str()],
         "int": [traits.Int()],
         "float": [traits.Float()],
@@ -63,3 +63,10 @@ class RunInputSpec(BaseInterfaceInputSpec):
 def run_source(inputs: Any) -> list[str]:
     """Return `in_file` as a list."""
     return [inputs.in_file] if isinstance(inputs.in_file, str) else list(inputs.in_file)
+
+
+class MapInputSpec(BaseInterfaceInputSpec):
+    """The inputs of every interface that reads one map."""
+
+    in_file = input_file("The map.", mandatory=True)
+    mask_file = input_file("The voxels that were tested. Default: those that are not zero.")

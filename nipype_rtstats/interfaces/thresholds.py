@@ -12,13 +12,12 @@ from nipype.interfaces.base import (
 
 from nipype_rtstats.analysis.saved_maps import threshold_file
 from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.interfaces.specs import given_options, input_file, with_options
+from nipype_rtstats.inference import random_field_threshold
+from nipype_rtstats.interfaces.specs import MapInputSpec, given_options, with_options
 
 
 @with_options(Settings, ["threshold"])
-class _ThresholdMapInputSpec(BaseInterfaceInputSpec):
-    in_file = input_file("A z map.", mandatory=True)
-    mask_file = input_file("The voxels that were tested. Default: those that are not zero.")
+class _ThresholdMapInputSpec(MapInputSpec):
     two_sided = traits.Bool(
         desc="Whether negative z counts. Default: as the detector that made the map says, else yes."
     )
@@ -46,4 +45,29 @@ class ThresholdMap(SimpleInterface):
             given.get("two_sided"),
         )
         self._results = {"out_file": str(path), "cutoff": cutoff, "n_active": n_active}
+        return runtime
+
+
+class _RandomFieldThresholdInputSpec(BaseInterfaceInputSpec):
+    smoothness = traits.List(
+        traits.Float, minlen=1, maxlen=3, mandatory=True, desc="Sigma in voxels, per dimension."
+    )
+    n_voxels = traits.Int(mandatory=True, desc="The search volume.")
+    level = traits.Float(0.05, usedefault=True, desc="The one-sided family-wise error rate.")
+
+
+class _RandomFieldThresholdOutputSpec(TraitedSpec):
+    cutoff = traits.Float(desc="The z of Eq. 14.")
+    threshold = traits.Str(desc="The same, for a threshold input.")
+
+
+class RandomFieldThreshold(SimpleInterface):
+    """Find the threshold of Friston et al. (1994) for a smooth z map in two or three dimensions."""
+
+    input_spec = _RandomFieldThresholdInputSpec
+    output_spec = _RandomFieldThresholdOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        cutoff = random_field_threshold(**self.inputs.get_traitsfree())
+        self._results = {"cutoff": cutoff, "threshold": f"z:{cutoff!r}"}
         return runtime

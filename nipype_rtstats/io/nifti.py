@@ -124,6 +124,15 @@ def read_on_grid(path: PathLike, grid: Grid) -> Array:
     )
 
 
+def check_same_grid(own: Grid, name: object, grid: Grid) -> None:
+    """Refuse an image that is not on a run's grid, voxel for voxel."""
+    if _offset(own, grid) > GRID_TOLERANCE:
+        raise InputError(
+            f"{name} is on the grid {_describe(own)}, but the run is on {_describe(grid)}. "
+            "Give images of the same acquisition."
+        )
+
+
 def _offset(grid: Grid, reference: Grid) -> float:
     """The greatest distance between matching corners, in voxels; infinite if shapes differ."""
     if tuple(grid.shape) != tuple(reference.shape):

@@ -1,7 +1,7 @@
 """NIfTI output."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 from isal import igzip
+from numpy.typing import DTypeLike
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array, PathLike
@@ -58,7 +59,18 @@ def write_image(
     if intent is not None:
         header.set_intent(intent, tuple(intent_params))
     header["descrip"] = description.encode(errors="replace")[:79].decode(errors="ignore").encode()
-    preamble = io.BytesIO()
+    return _write(path, header, [data] if data.ndim == 3 else np.moveaxis(data, 3, 0))
+
+
+def write_series(
+    path: Path, volumes: Iterable[Array], count: int, dtype: DTypeLike, grid: Grid, tr: float | None
+) -> Path:
+    """Write `count` volumes as a 4D image, holding one at a time."""
+    return _write(path, _header((*grid.shape, count), np.dtype(dtype), grid, tr), volumes)
+
+
+def _write(path: Path, header: Any, volumes: Iterable[Array]) -> Path:
+    name, dtype, preamble = path.name.lower(), header.get_data_dtype(), io.BytesIO()
     header.write_to(preamble)
     with atomic_writer(path) as handle:
         # No name and no time in the gzip header, so that the bytes depend on the image alone.
@@ -69,7 +81,7 @@ def write_image(
         )
         with writer as stream:
             stream.write(preamble.getvalue())
-            for volume in [data] if data.ndim == 3 else np.moveaxis(data, 3, 0):
+            for volume in volumes:
                 stream.write(volume.astype(dtype, copy=False).tobytes(order="F"))
     return path
 

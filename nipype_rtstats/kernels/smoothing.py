@@ -6,6 +6,17 @@ from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline, kernel
 from nipype_rtstats.kernels.lanes import WIDTH, load, store
 
+FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+
+
+def gaussian_taps(sigma: float) -> Array:
+    """Sample a Gaussian of unit sum out to four `sigma`, in samples."""
+    radius = int(4 * sigma + 0.5)
+    if radius == 0:
+        return np.ones(1)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return taps / taps.sum()
+
 
 @inline
 def _mirror(index: int, size: int) -> int:

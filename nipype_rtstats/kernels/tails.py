@@ -43,11 +43,11 @@ def _log_beta_tail(a: float, b: float, odds: float) -> float:
 
 
 @kernel
-def log_f_tail(start: int, stop: int, f: Array, rank: float, dof: Array, out: Array) -> None:
+def log_f_tail(start: int, stop: int, f: Array, rank: Array, dof: Array, out: Array) -> None:
     """Write the log of the upper tail of F(rank, dof) at each `f`."""
     for i in range(start, stop):
-        a, b = 0.5 * dof[i], 0.5 * rank
-        odds = min(f[i] * rank / dof[i], 1e300)
+        a, b = 0.5 * dof[i], 0.5 * rank[i]
+        odds = min(f[i] * rank[i] / dof[i], 1e300)
         if not odds > 0.0:
             out[i] = 0.0
         elif odds * (a + 1.0) > b + 1.0:

@@ -32,18 +32,21 @@ def automatic_mask(volume: Array) -> Array:
 
 
 class VoxelScreen:
-    """Keeps NaN and infinity out of the analysis, and remembers which voxels never changed."""
+    """Keeps NaN and infinity out of the analysis, and remembers which voxels never changed.
+
+    Volumes are arrays (channels, voxels).
+    """
 
     def __init__(self, first: Array, threads: int = 1) -> None:
         self.held = np.where(np.isfinite(first), first, 0.0).astype(float)
-        self.flags = np.zeros(len(first), np.uint8)
+        self.flags = np.zeros(first.shape[1], np.uint8)
         self._threads = threads
 
     def __call__(self, volume: Array) -> Array:
-        """Return the flat volume as finite float64, in a buffer that the next call reuses."""
+        """Return the volume as finite float64, in a buffer that the next call reuses."""
         kind = np.float32 if np.can_cast(volume.dtype, np.float32) else np.float64
-        arguments = (np.require(volume, kind, ["C", "W"]), self.held, self.flags)
-        run_split(voxels.screen, len(volume), self._threads, *arguments, grain=200_000)
+        for new, held in zip(np.require(volume, kind, ["C", "W"]), self.held, strict=True):
+            run_split(voxels.screen, len(new), self._threads, new, held, self.flags, grain=200_000)
         return self.held
 
     def usable(self, index: Array) -> Array:

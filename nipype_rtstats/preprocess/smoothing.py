@@ -3,19 +3,8 @@
 import numpy as np
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.kernels.smoothing import convolve
+from nipype_rtstats.kernels.smoothing import FWHM_PER_SIGMA, convolve, gaussian_taps
 from nipype_rtstats.kernels.threads import run_split
-
-FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
-
-
-def gaussian_taps(sigma: float) -> Array:
-    """Sample a Gaussian of unit sum out to four `sigma`, in samples."""
-    radius = int(4 * sigma + 0.5)
-    if radius == 0:
-        return np.ones(1)
-    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return taps / taps.sum()
 
 
 class Smoother:

@@ -1,10 +1,11 @@
 """Where the runner's frames come from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
-from nipype_rtstats._types import PathLike
+from nipype_rtstats._types import Array, PathLike
 from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.phase import check_partner, pair_frames
 from nipype_rtstats.io.run import Frame, Run, RunInfo
 
 
@@ -66,3 +67,36 @@ class FileSource:
     def stop(self) -> None:
         """End the run after the current frame."""
         self._stopped = True
+
+
+class PairedSource:
+    """Two sources of one run, such as its magnitude and its phase, joined volume by volume."""
+
+    def __init__(
+        self, first: Source, second: Source, join: Callable[[Array, Array], Array]
+    ) -> None:
+        self.warnings = first.warnings
+        self._first, self._second, self._join = first, second, join
+
+    def open(self) -> RunInfo | None:
+        """Wait for both."""
+        info = self._first.open()
+        partner = info and self._second.open()
+        if info is None or partner is None:
+            self.warnings += self._second.warnings
+            return None
+        check_partner(info, partner)
+        return info
+
+    def frames(self) -> Iterator[Frame]:
+        """Yield the volumes that both have."""
+        heard = 0
+        for frame in pair_frames(self._first.frames(), self._second.frames(), self._join):
+            self.warnings += [f"Second series: {text}" for text in self._second.warnings[heard:]]
+            heard = len(self._second.warnings)
+            yield frame
+
+    def stop(self) -> None:
+        """Stop both."""
+        self._first.stop()
+        self._second.stop()

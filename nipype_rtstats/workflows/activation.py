@@ -7,12 +7,12 @@ from nipype.interfaces.utility import IdentityInterface
 from nipype.pipeline.engine import Node, Workflow
 
 from nipype_rtstats._types import PathLike
+from nipype_rtstats.analysis.judging import chosen_threshold
 from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.inference import Threshold
 from nipype_rtstats.interfaces import MakeReport, SaveResults
 from nipype_rtstats.interfaces.detectors import DETECTORS, NOT_INPUTS
 
-_FILE_INPUTS = ("events", "design", "confounds", "mask")
+_FILE_INPUTS = ("events", "design", "confounds", "mask", "phase", "imaginary")
 
 
 def init_activation_wf(
@@ -33,8 +33,8 @@ def init_activation_wf(
     ------
     bold
         A 4D image, 3D images in order, or a folder of DICOM files or 3D images.
-    events, design, confounds, mask
-        As the options of those names, which set them.
+    events, design, confounds, mask, phase, imaginary
+        As the options of those names, which set them. The last two belong to ``complex``.
 
     Outputs
     -------
@@ -44,7 +44,7 @@ def init_activation_wf(
         report.html, unless ``report=False``.
     """
     settings = Settings.from_options(options)
-    Threshold.parse(settings.threshold)  # fail now, and not inside a node
+    chosen_threshold(settings)  # fail now, and not inside a node
     detect = Node(DETECTORS[settings.method](), name="detect", n_procs=settings.threads or 1)
     files = [field for field in _FILE_INPUTS if detect.inputs.trait(field)]
     outputs = list(detect.interface.output_spec().copyable_trait_names())

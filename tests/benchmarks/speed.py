@@ -38,9 +38,7 @@ def main():
             model.update(frame, row)
             if (statistic := model.test(last(x))) and statistic.z is not None:
                 each.append(time.perf_counter() - start)
-        print(
-            f"{kind.__name__}: whole run {1e3 * whole:.0f} ms, {1e3 * np.median(each):.1f} ms a frame"
-        )
+        print(f"{kind.__name__}: run {1e3 * whole:.0f} ms, {1e3 * np.median(each):.1f} per frame")
 
 
 if __name__ == "__main__":

@@ -3,15 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from nipype import Node
 
 from nipype_rtstats import interfaces
 from nipype_rtstats.workflows import init_activation_wf
-from tests.doors.tools import rtstats, stat, voxels
-
-
-def run(interface, name="node"):
-    return Node(interface, name=name, base_dir=Path.cwd()).run().outputs
+from tests.doors.tools import rtstats, run_node, stat, voxels
 
 
 @pytest.mark.parametrize("name", interfaces.__all__)
@@ -20,28 +15,17 @@ def test_every_interface_pickles_and_has_help(name):
     assert "Outputs::" in interface.help(returnhelp=True)
 
 
-@pytest.mark.parametrize("name", ["AR", "OLS", "RKF"])
-def test_a_node_equals_the_command(scan, name):
-    inputs = {"in_file": scan / "bold.nii.gz", "events": scan / "events.tsv", "fwhm": 4}
-    outputs = run(getattr(interfaces, f"Fit{name}")(**inputs))
-    words = ["--events", inputs["events"], "--fwhm", 4, "--method", name.lower(), "--no-report"]
-    rtstats("fit", inputs["in_file"], "--out", "out", *words)
-    assert outputs.contrast_names == ["left", "right"]
-    np.testing.assert_array_equal(voxels(outputs.z_maps[1]), stat("out", "right"))
-    np.testing.assert_array_equal(voxels(outputs.effect_maps[0]), stat("out", "left", "effect"))
-
-
 def test_design_and_threshold_nodes_chain_with_a_detector(scan):
     bold, events = scan / "bold.nii.gz", scan / "events.tsv"
-    design = run(interfaces.MakeDesign(in_file=bold, events=events, discard=3), "design")
+    design = run_node(interfaces.MakeDesign(in_file=bold, events=events, discard=3), "design")
     shared = {"in_file": bold, "discard": 3, "contrast": ["d=left-right", "f=left;right"]}
-    apart = run(interfaces.FitAR(design=design.design_file, **shared), "apart")
-    whole = run(interfaces.FitAR(events=events, threshold="fdr:0.2", **shared), "whole")
+    apart = run_node(interfaces.FitAR(design=design.design_file, **shared), "apart")
+    whole = run_node(interfaces.FitAR(events=events, threshold="fdr:0.2", **shared), "whole")
     for i, z_map in enumerate(apart.z_maps):
         rule = interfaces.ThresholdMap(
             in_file=z_map, mask_file=apart.mask_file, threshold="fdr:0.2"
         )
-        outputs = run(rule, f"threshold{i}")
+        outputs = run_node(rule, f"threshold{i}")
         np.testing.assert_array_equal(voxels(outputs.out_file), voxels(whole.thresholded_maps[i]))
         assert outputs.n_active > 10
 

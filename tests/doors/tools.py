@@ -50,3 +50,9 @@ def save_like(path, data, like):
 def correlation(a, b):
     both = (a != 0) & (b != 0)
     return np.corrcoef(a[both], b[both])[0, 1]
+
+
+def run_node(interface, name="node"):
+    from nipype import Node
+
+    return Node(interface, name=name, base_dir=Path.cwd()).run().outputs

@@ -1,5 +1,7 @@
 """What every estimator promises."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -8,19 +10,41 @@ from tests.experiments import ar_noise, block_events, last, matrix
 
 N_FRAMES, N_VOXELS = 90, 37
 ROWS = matrix(block_events(N_FRAMES, 2.0, 20.0), N_FRAMES, 2.0)
-MAKERS = {"ols": estimators.OLS, "rkf": estimators.RKF, "ar": estimators.AR}
+MAKERS = {
+    "ols": estimators.OLS,
+    "rkf": estimators.RKF,
+    "ar": estimators.AR,
+    "correlation": estimators.Correlation,
+    "spmz": partial(estimators.SPMZ, period=10),
+    "spmz, smoothed": partial(estimators.SPMZ, period=10, voxelwise=True, temporal_fwhm=1.5),
+    "ttest": partial(estimators.TTest, alternatives=[[3], [4]]),
+    "subspace": estimators.Subspace,
+    "subspace, aic": partial(estimators.Subspace, aic=True),
+    "complex": estimators.Complex,
+    "complex, magnitude": estimators.Magnitude,
+    "slicewise": lambda n, p, **options: estimators.SliceWise(
+        lambda size: estimators.AR(size, p, **options), np.arange(n) % 2
+    ),
+}
+
+
+def test_every_estimator_is_under_contract():
+    made = {type(make(4, 5)).__name__ for make in MAKERS.values()}
+    assert made == set(estimators.__all__) - {"Estimator", "Statistic"}
 
 
 @pytest.fixture(params=MAKERS)
 def case(request, rng):
     class Case:
-        rows, contrast = ROWS, last(ROWS)
+        rows = np.stack([ROWS, 2 * ROWS], axis=1) if request.param == "slicewise" else ROWS
+        contrast = last(ROWS, 4 if request.param.startswith("subspace") else 1)
 
         def frames(self, n_voxels=N_VOXELS):
-            return 100 + ar_noise(rng, N_FRAMES, n_voxels, 0.3) + ROWS[:, -1:]
+            y = 100 + ar_noise(rng, N_FRAMES, n_voxels, 0.3) + ROWS[:, -1:]
+            return y + 1j * ar_noise(rng, *y.shape) if request.param.startswith("complex") else y
 
         def make(self, n_voxels=N_VOXELS, **options):
-            return MAKERS[request.param](n_voxels, self.rows.shape[1], **options)
+            return MAKERS[request.param](n_voxels, self.rows.shape[-1], **options)
 
         def fit(self, y, block=N_FRAMES, **options):
             model = self.make(y.shape[1], **options)

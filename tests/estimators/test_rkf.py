@@ -28,6 +28,7 @@ def test_differs_from_nipy_only_by_its_clipping(rng, x):
     theirs = beta[-1] / np.sqrt(spread[-1, -1] * noise[0])
     ours = fitted(RKF, y, x).test(last(x)).z
     assert np.corrcoef(ours, theirs)[0, 1] > 0.999
-    plain, clipped = ([naive.rkf(v, x, last(x), floor=f)[0] for v in y.T] for f in (-np.inf, 0))
+    plain = [naive.rkf(v, x, last(x))[0] for v in y.T]
+    clipped = [naive.rkf(v, x, last(x), prior=1e7, floor=0)[0] for v in y.T]  # nipy's own prior
     np.testing.assert_allclose(ours, plain, atol=1e-4)
     np.testing.assert_allclose(theirs, clipped, atol=2e-3)

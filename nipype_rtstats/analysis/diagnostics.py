@@ -1,0 +1,153 @@
+"""Friston's checks on the response function, from a run on disk to files.
+
+Each returns its outputs by name. They look at the first contrast.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
+from nipype_rtstats.analysis.fit import analyse
+from nipype_rtstats.analysis.model import build_model
+from nipype_rtstats.analysis.opening import RunPaths, open_whole_run
+from nipype_rtstats.analysis.paradigm import Paradigm
+from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.analysis.whole_run import temporal_smoothness
+from nipype_rtstats.estimators.submodels import null_space
+from nipype_rtstats.inference import responses
+from nipype_rtstats.io.nifti_writer import write_image
+from nipype_rtstats.io.tables import write_table
+
+
+@dataclass(frozen=True)
+class Study:
+    """An spmz analysis of a run, and the folder for what is learnt from it."""
+
+    analysis: Analysis
+    out: Path
+
+    @classmethod
+    def open(cls, source: RunPaths, out: Path, options: dict[str, Any], keep: bool) -> "Study":
+        """Read the run; with `keep`, into memory."""
+        settings = Settings(**options, method="spmz")
+        run = open_whole_run(source, settings)
+        return cls(analyse(run, settings, Paradigm.load(settings), keep), out)
+
+    @property
+    def tr(self) -> float:
+        """Seconds between frames."""
+        return self.analysis.model.timing.tr or 0.0
+
+    def regressors(self, hrf: str, later: float = 0.0) -> tuple[Array, Array]:
+        """Return the contrast's regressors under a response, and the rest of the design.
+
+        They are sampled `later` seconds after each frame.
+        """
+        analysis = self.analysis
+        settings = replace(
+            analysis.settings,
+            hrf=hrf,
+            **_AS_PLAIN_GLM,
+            drift_order=analysis.model.resolved["drift_order"],
+        )
+        info = replace(analysis.info, start_time=analysis.info.start_time + later)
+        model = build_model(settings, analysis.paradigm, info)
+        rows, weights = model.design.rows(analysis.volumes), next(iter(model.contrasts.values()))
+        return rows @ weights.T, rows @ null_space(weights)
+
+    def detrended(self) -> Array:
+        """Return the frames without drift and confounds; unusable voxels are zero."""
+        design = self.analysis.model.design
+        task = np.any([rows.any(axis=0) for rows in design.default_contrasts().values()], axis=0)
+        frames = self.analysis.kept_frames() * self.analysis.layout().usable
+        return responses.detrend(frames, self.analysis.rows()[:, ~task])
+
+    def image(self, name: str, values: Array) -> str:
+        """Write one value per analysed voxel."""
+        volume, info = self.analysis.layout().volume(values), self.analysis.info
+        return str(write_image(self.out / f"{info.prefix}{name}.nii.gz", volume, info.grid))
+
+    def table(self, name: str, **columns: Any) -> str:
+        """Write named columns."""
+        path = self.out / f"{self.analysis.info.prefix}{name}.tsv"
+        return str(write_table(path, list(columns), zip(*columns.values(), strict=True)))
+
+
+_AS_PLAIN_GLM: dict[str, Any] = {"method": "ols", "period": None, "temporal_fwhm": 0.0}
+
+
+def smoothness_in_time(study: Study) -> dict[str, Any]:
+    """Estimate sigma_t, and the Poisson response that goes with it."""
+    pooled, each, mean = temporal_smoothness(study.analysis)
+    outputs = {"smoothness": pooled, "poisson_lambda": mean, "hrf": f"poisson:{mean:.4g}"}
+    return outputs | {"smoothness_map": study.image("smoothness", each)}
+
+
+def eigenimage(study: Study, memory: int = 10) -> dict[str, Any]:
+    """Find the first spatial mode, and deconvolve its response over `memory` frames."""
+    mode, series, share = responses.first_eigenimage(study.detrended())
+    delayed, trends = study.regressors(f"fir:{memory}")
+    response = responses.deconvolve(series, delayed, trends)
+    fitted = responses.detrend(delayed, trends) @ response
+    frequencies = np.linspace(0, 0.5 / study.tr, 101)
+    gain = responses.transfer_function(response, study.tr, frequencies)
+    return {
+        "eigenimage": study.image("eigenimage", mode),
+        "explained": share,
+        "time_course": study.table(
+            "eigenseries",
+            volume=study.analysis.volumes,
+            input=delayed[:, 0],
+            mode=series,
+            fitted=fitted,
+        ),
+        "response": study.table("response", time=study.tr * np.arange(memory), response=response),
+        "transfer": study.table("transfer", frequency=frequencies, gain=gain / gain.max()),
+    }
+
+
+def delay_map(study: Study) -> dict[str, Any]:
+    """Map each voxel's phase lag behind the stimulus, in seconds."""
+    # Averaged around each frame, or sampling would put the square wave half a TR early.
+    shifts = study.tr * np.linspace(-0.475, 0.475, 20)
+    stimulus = np.mean([study.regressors("square:0", shift)[0][:, 0] for shift in shifts], axis=0)
+    trends = study.regressors("square:0")[1]
+    times, period = study.tr * np.array(study.analysis.volumes), study.analysis.model.timing.period
+    assert period
+    # Before the first block there is no earlier one's tail, so the response is not periodic yet.
+    on = slice(int(np.argmax(stimulus != 0)), None)
+    delay = responses.phase_delay(
+        study.detrended()[on], stimulus[on], times[on], trends[on], period
+    )
+    return {"delay_map": study.image("delay", delay)}
+
+
+def lambda_sweep(
+    study: Study, longest: float = 16.0, step: float = 0.1, level: float = 0.001
+) -> dict[str, Any]:
+    """Compute SPM{z} for each lambda from 0 to `longest` s, and the share of it beyond `level`."""
+    if not 0 < step <= longest <= 120 or longest / step > 5000 or not 0 < level < 1:
+        raise InputError("A sweep needs 0 < step <= longest <= 120 s, and a level between 0 and 1.")
+    smoothness = temporal_smoothness(study.analysis)[0]
+    means = np.arange(0, longest + step / 2, step).round(6)
+    frames, usable = study.detrended(), study.analysis.layout().usable
+    largest, best, shares = np.full(len(usable), -np.inf), np.zeros(len(usable)), []
+    for mean in means:
+        reference, trends = study.regressors(f"poisson:{mean}")
+        left = responses.detrend(frames, trends)
+        z = responses.spmz_map(left, responses.detrend(reference, trends)[:, 0], smoothness)
+        shares.append(np.mean(z[usable] > -special.ndtri(level)))
+        best[z > largest], largest = mean, np.maximum(z, largest)
+    shown = np.where(largest > -special.ndtri(level), best, 0.0)
+    return {
+        "exceedance": study.table("exceedance", poisson_lambda=means, proportion=shares),
+        "best_lambda": float(np.median(means[np.array(shares) == max(shares)])),
+        "lambda_map": study.image("lambda", shown),
+        "largest_z_map": study.image("largestz", largest),
+    }

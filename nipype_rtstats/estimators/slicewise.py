@@ -1,0 +1,88 @@
+"""A design of its own for each slice."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.base import Estimator
+from nipype_rtstats.estimators.state import check_header, nest, state_header, unnest
+from nipype_rtstats.estimators.statistic import Statistic
+
+
+class SliceWise:
+    """Allows for slice timing in the model, and leaves the data alone (Roche et al. 2004).
+
+    Parameters
+    ----------
+    make
+        Makes an estimator for a number of voxels.
+    groups
+        For each voxel, which of the designs it takes, counting from 0.
+    """
+
+    def __init__(self, make: Callable[[int], Estimator], groups: ArrayLike) -> None:
+        labels = np.asarray(groups, int)
+        self._n_voxels = len(labels)
+        self._members = {int(group): np.flatnonzero(labels == group) for group in np.unique(labels)}
+        self._parts = {group: make(len(members)) for group, members in self._members.items()}
+
+    @property
+    def n_frames(self) -> int:
+        """Frames absorbed."""
+        return next(iter(self._parts.values())).n_frames
+
+    def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
+        """Absorb frames (m, voxels) with rows (m, designs, p), or one of each."""
+        data, designs = np.atleast_2d(frames), np.asarray(rows)
+        designs = designs[None] if designs.ndim == 2 else designs
+        if (
+            data.shape[1] != self._n_voxels
+            or designs.ndim != 3
+            or designs.shape[1] <= max(self._parts)
+        ):
+            raise InputError(
+                f"Expected frames of {self._n_voxels} voxels, each with {max(self._parts) + 1} "
+                f"design rows, but got arrays of shape {data.shape} and {designs.shape}."
+            )
+        for group, part in self._parts.items():
+            part.update(data.take(self._members[group], axis=1), designs[:, group])
+
+    def skip(self, count: int = 1) -> None:
+        """Note that `count` frames are left out before the next one."""
+        for part in self._parts.values():
+            part.skip(count)
+
+    def test(self, contrast: ArrayLike) -> Statistic | None:
+        """Test every slice. None until all of them can be tested."""
+        found = [statistic for part in self._parts.values() if (statistic := part.test(contrast))]
+        if len(found) < len(self._parts):
+            return None
+
+        def joined(pieces: list[Array | float]) -> Array:
+            whole = np.empty(self._n_voxels)
+            for members, piece in zip(self._members.values(), pieces, strict=True):
+                whole[members] = piece
+            return whole
+
+        first, dofs = found[0], [statistic.dof for statistic in found]
+        shared = all(np.ndim(dof) == 0 and dof == first.dof for dof in dofs)
+        maps = {name: joined([statistic.maps[name] for statistic in found]) for name in first.maps}
+        value = joined([statistic.value for statistic in found])
+        dof = first.dof if shared else joined(dofs)
+        return Statistic(first.kind, value, dof, first.rank, maps, _threads=first._threads)
+
+    def state(self) -> dict[str, Array]:
+        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        state = state_header(self)
+        for group, part in self._parts.items():
+            state |= nest(str(group), part.state())
+        return state
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Return to a `state` of an estimator that was made with the same arguments."""
+        check_header(self, state)
+        for group, part in self._parts.items():
+            part.restore(unnest(str(group), state))

@@ -1,0 +1,76 @@
+"""The test for an unknown signal in a known subspace."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators import submodels
+from nipype_rtstats.estimators.ols import OLS, least_squares_test
+from nipype_rtstats.estimators.statistic import Statistic
+
+
+class Subspace(OLS):
+    """Case 2 of Ardekani and Kanno (1998). The contrast's rows pick the basis of the subspace.
+
+    The basis may be rank-deficient; the degrees of freedom follow its true rank.
+
+    Parameters
+    ----------
+    n_voxels, n_regressors, threads
+        As for `OLS`.
+    aic
+        In each voxel, use only the first 2, 4, ... rows, whichever has the lowest AIC. The
+        p-values do not allow for that choice, and are too small.
+    """
+
+    def __init__(
+        self, n_voxels: int, n_regressors: int, *, aic: bool = False, threads: int | None = None
+    ) -> None:
+        super().__init__(n_voxels, n_regressors, threads=threads)
+        self._aic = aic
+
+    def _signal(self, rows: Array) -> Array:
+        """Return what these rows of a contrast add to the space of the other regressors."""
+        if not len(rows):
+            return np.zeros((0, self._sums.n_regressors))
+        return submodels.split(self._sums, submodels.null_space(rows))[1]
+
+    def test(self, contrast: ArrayLike) -> Statistic | None:
+        """Return F (Eq. 17); with `aic`, also the chosen ``dimension``. One row gives t."""
+        matrix = self._sums.checked(contrast)
+        if len(matrix) == 1:
+            return super().test(matrix)
+        signal = self._signal(matrix)
+        if not len(signal) or self._sums.dof < 1:
+            return None
+        if self._aic:
+            return self._choose(matrix, signal)
+        return least_squares_test(self._sums, signal, signed=False)
+
+    def _choose(self, matrix: Array, signal: Array) -> Statistic:
+        sums = self._sums
+        residual, whole = sums.field(sums.n_regressors), submodels.energy(sums, signal)
+        best = np.full(sums.n_voxels, np.inf)
+        value, rank = np.zeros(sums.n_voxels), np.full(sums.n_voxels, len(signal))
+        for size in range(2, len(matrix) + 2, 2):
+            dropped = self._signal(matrix[size:])
+            if (dimension := len(signal) - len(dropped)) == 0:
+                continue
+            lost = submodels.energy(sums, dropped)
+            with np.errstate(divide="ignore"):
+                score = sums.n_frames * np.log(residual + lost) + 2 * dimension
+            noise = (residual + lost) / (sums.dof + len(dropped))
+            better = score < best
+            value[better] = submodels.ratio((whole - lost) / dimension, noise)[better]
+            best[better], rank[better] = score[better], dimension
+        dof = sums.dof + len(signal) - rank.astype(float)
+        return Statistic("F", value, dof, rank, {"dimension": rank}, _threads=sums.threads)
+
+    def fitted_signal(self, contrast: ArrayLike, rows: ArrayLike) -> Iterator[Array]:
+        """Yield, for each of the design's `rows`, the data's component in the whole subspace."""
+        signal = self._signal(self._sums.checked(contrast))
+        coordinates = self._sums.project(signal)
+        for along in self._sums.solve(np.atleast_2d(rows)) @ signal.T:
+            yield along @ coordinates
