@@ -60,6 +60,8 @@ class RunInfo:
         The source's BIDS entities, such as ``sub-1_task-a_``, or empty.
     warnings
         What the reader found odd, in words for the user.
+    identity
+        A digest that tells this series from others, where the source has one.
     """
 
     grid: Grid
@@ -71,6 +73,7 @@ class RunInfo:
     name: str = "the run"
     prefix: str = ""
     warnings: tuple[str, ...] = ()
+    identity: str = ""
 
 
 @dataclass(frozen=True, eq=False)
