@@ -1,49 +1,34 @@
 """Putting a folder's files together into the numbered volumes of one series."""
 
 import math
-import os
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats.io.catalogue import Catalogue, Collection, Volume
 from nipype_rtstats.io.export import ExportReader, describe, numbered_image
-from nipype_rtstats.io.pieces import Piece, Series
+from nipype_rtstats.io.pieces import Piece, Series, Slice, UnusableFileError
 from nipype_rtstats.io.run import Frame, RunInfo
+from nipype_rtstats.io.sequencer import Sequencer
+from nipype_rtstats.io.stacker import Stacker
 
-_CHANCE_ZEROS = 8  # So many more zero voxels than usual can end a file by chance...
-_SETTLE = 0.05  # ...and are believed after so many seconds without a change.
-_RECENT = 10.0  # Series that ended this many seconds before the newest are earlier scans.
-_LONGEST_GAP = 100  # A lone file further ahead than this is misnamed, not early.
-
-
-@dataclass
-class _Volume:
-    piece: Piece
-    found_at: float
-
-
-@dataclass
-class _Collection:
-    """The files of one series that have been seen, without their voxels."""
-
-    series: Series
-    volumes: dict[int, _Volume] = field(default_factory=dict)
-    oldest: float = math.inf
-    modified: float = -math.inf
+_PHASE_LEAD = 0.5  # A phase image can come so many seconds before its magnitude.
 
 
 class Assembler:
-    """Picks a series, orders its volumes, drops duplicates and releases what is complete.
+    """Hands files to their series, follows one of them, and says what was left out.
 
     It reads no clock: callers pass the time, and `math.inf` means that nothing more will come.
+    Warnings are saved with the results, and scanners name files and folders after the patient,
+    so no warning has a path in it.
 
     Parameters
     ----------
     folder
-        The folder, for messages.
+        The folder, for errors.
     wanted
-        The label or an alias of the series to follow; None to choose.
+        The series to follow, as `Catalogue` takes it.
     missing_timeout
         Seconds to wait for an absent volume; None for two TRs, at least 2 s.
     """
@@ -54,259 +39,252 @@ class Assembler:
         self.warnings: list[str] = []
         self.info: RunInfo | None = None
         self.last_arrival = -math.inf
-        self._folder, self._wanted, self._missing_timeout = folder, wanted, missing_timeout
-        self._reader = ExportReader()
-        self._collections: dict[str, _Collection] = {}
-        self._followed: _Collection | None = None
-        self._unreadable: dict[Path, str] = {}
-        self._latest: Piece | None = None
-        self._waiting: dict[int, _Volume] = {}
-        self._origin: int | None = None
-        self._next = 0
-        self._usual_blank = 0
-        self._previous_found_at = -math.inf
+        self._folder, self._missing_timeout = folder, missing_timeout
+        self._reader, self._catalogue = ExportReader(), Catalogue(wanted)
+        self._unreadable: dict[Path, InputError] = {}
+        self._followed: Collection | None = None
+        self._sequencer: Sequencer | None = None
+        self._watching_since: float | None = None
+        self._skip = 0
+
+    def resume(self, identity: str, volume: int) -> None:
+        """Prefer the series with this identity, and release nothing before `volume`."""
+        self._catalogue.identity, self._skip = identity, volume
 
     def add(self, path: Path, now: float, modified: float = 0.0) -> bool:
         """Take in a file last written at `modified`; return whether to offer it again later."""
         try:
-            piece = self._reader.read(path)
+            content = self._reader.read(path)
         except InputError as error:
-            self._unreadable[path] = str(error)
+            self._unreadable[path] = error.with_traceback(None)
+            # The exception that it replaced would keep the file's bytes in memory.
+            error.__context__ = error.__cause__ = None
             return True
         self._unreadable.pop(path, None)
-        if piece is None:
-            return False
-        if piece.series.key not in self._collections:
-            self._collections[piece.series.key] = _Collection(piece.series)
-            if self._followed:
-                self._warn_of_others([piece.series])
-        collection = self._collections[piece.series.key]
-        collection.oldest = min(collection.oldest, modified)
-        collection.modified = max(collection.modified, modified)
-        if self._followed and collection is not self._followed:
-            return False
-        if self._origin is not None and piece.number < self._next:
-            self._warn_of_late(piece, collection)
-            return False
-        known = collection.volumes.get(piece.number)
-        if known is None or piece.blank < known.piece.blank:
-            # Only the newest voxels are kept, so a backlog of any length fits in memory.
-            self._latest = piece
-            collection.volumes[piece.number] = _Volume(replace(piece, data=None), now)
-            if self._followed:
-                self._waiting[piece.number] = collection.volumes[piece.number]
-                self.last_arrival = now
-        elif piece.blank == known.piece.blank and not known.piece.path.exists():
-            known.piece = replace(piece, data=None)  # It was read under a temporary name.
-        if self._latest and self._latest.path == path:
-            self._latest = piece
-        return piece.blank > self._usual_blank
+        images = content.images if content else []
+        return any([self._take(image, now, modified) for image in images])  # noqa: C419
 
     def choose(self, now: float, *, live: bool) -> RunInfo | None:
         """Start following the best series so far, if there is one worth following."""
-        collection = self._best(live)
-        if collection is None:
+        if self._watching_since is None:
+            self._watching_since = now
+        for seen in self._catalogue.collections.values():
+            self._stack(seen, now)
+        collection = self._catalogue.best(live)
+        if collection is None or not collection.volumes:
             return None
-        series, volumes = collection.series, collection.volumes
-        first = volumes[min(volumes)]
-        waited = now - first.found_at >= self._patience(first.piece.info)
-        chosen = self._wanted is not None
-        if series.unsupported:
-            if not live or chosen or (waited and not series.secondary):
-                raise InputError(
-                    f"{first.piece.path} (series {series.label}) is {series.unsupported}, which "
-                    "cannot be read yet. Export Siemens mosaics, or convert with dcm2niix."
-                )
+        first = collection.volumes[min(collection.volumes)]
+        waited = now - first.found_at >= self._patience(first.piece.info.tr)
+        if live and not self._may_follow(collection, now - first.found_at, waited):
             return None
-        # A twin often comes just before its run; it is followed only if it goes on alone.
-        if live and series.secondary and not chosen and not (waited and len(volumes) > 2):
-            return None
-        assert first.piece.info is not None
         # Until a voxel is written, the header before it may be unfinished too.
-        if first.piece.blank >= math.prod(first.piece.info.grid.shape) and not waited:
+        if first.piece.blank.sum() >= math.prod(first.piece.info.grid.shape) and not waited:
             return None
-        self.info = describe(first.piece)
-        self._followed, self._waiting = collection, dict(volumes)
-        self.last_arrival = max(volume.found_at for volume in volumes.values())
-        self._warn_of_others([c.series for c in self._collections.values() if c is not collection])
+        self.info, self._followed = describe(first.piece), collection
+        self._sequencer = Sequencer(self.info.grid.shape, self._patience(self.info.tr), self.warn)
+        self._sequencer.waiting.update(collection.volumes)
+        if collection.series.number is not None:
+            self._sequencer.start(1, self._skip)
+        self.last_arrival = max(volume.found_at for volume in collection.volumes.values())
+        others = self._catalogue.collections.values()
+        self._warn_of_others([c.series for c in others if c is not collection])
         return self.info
 
-    def started_at(self) -> float:
+    def started_at(self, now: float) -> float:
         """When the oldest file of the series to follow was written; -inf until it has volume 0."""
-        best = self._best(live=True)
-        if best is None or best.series.secondary or best.series.unsupported:
+        best = self._catalogue.best(live=True)
+        if best is None or self._catalogue.identity not in ("", best.series.identity):
             return -math.inf
-        return best.oldest if min(best.volumes) <= 1 else -math.inf
+        if best.series.secondary and self._catalogue.wanted is None:
+            return -math.inf
+        self._stack(best, now)
+        return best.oldest if min(best.volumes, default=2) <= 1 else -math.inf
 
-    def nothing_found(self) -> InputError:
-        """The error for a folder in which `choose` finds no series."""
-        if self._collections:
-            problem = f"series {self._wanted!r}" if self._wanted else "functional series"
-            labels = listing(sorted(c.series.label for c in self._collections.values()))
+    def nothing_found(self, *, named: bool = True) -> InputError:
+        """The error for a folder in which `choose` finds no series; unless `named`, a warning."""
+        folder = self._folder if named else "The folder"
+        found, wanted = self._catalogue.collections.values(), self._catalogue.wanted
+        best = self._catalogue.best(live=False)
+        if best and best.stacker and not best.volumes:
+            cause = "Some of its slices are absent. Export them all."
+            if error := best.stacker.problem:
+                cause = str(error) if named else _without_path(error)
             return InputError(
-                f"{self._folder} has no {problem}. Choose one of the series {labels}."
+                f"{folder} has no whole volume of series {best.series.shown}. {cause}"
             )
-        cause = next(iter(self._unreadable.values()), "Give the folder that holds the volumes.")
-        return InputError(
-            f"{self._folder} has no readable DICOM files or numbered 3D images. {cause}"
-        )
+        if found:
+            problem = "functional series"
+            if wanted:
+                problem = f"series {wanted!r}" if named else "series of the given name"
+            labels = listing(sorted({c.series.label if named else c.series.shown for c in found}))
+            return InputError(f"{folder} has no {problem}. Choose one of the series {labels}.")
+        cause = "Give the folder that holds the volumes."
+        if error := next(iter(self._unreadable.values()), None):
+            cause = str(error) if named else _without_path(error)
+        return InputError(f"{folder} has no readable DICOM files or numbered 3D images. {cause}")
 
     def release(self, now: float) -> Iterator[tuple[int, Piece, float]]:
         """Yield each volume that is due: its number from 0, its piece, and when it was found."""
-        if not self._waiting or (self._origin is None and not self._find_origin(now)):
-            return
-        assert self._origin is not None
-        while (volume := self._due(now)) is not None:
-            piece = volume.piece
-            if piece.number > self._next:
-                self._warn_of_gap(self._next - self._origin, piece.number - 1 - self._origin)
-            if self._excess_blank(volume) > _CHANCE_ZEROS:
-                self.warn(f"{piece.path} ends in zeros. It stopped changing, so it is used.")
-            self._usual_blank = max(self._usual_blank, piece.blank)
-            self._next, self._previous_found_at = piece.number + 1, volume.found_at
-            for number in [n for n in self._waiting if n < self._next]:
-                self._drop(number, used=number == piece.number)
-            yield piece.number - self._origin, piece, volume.found_at
+        if self._followed and self._sequencer:
+            self._stack(self._followed, now)
+            if self._sequencer.origin is not None or self._find_origin(self._sequencer, now):
+                yield from self._sequencer.release(now)
 
     def load(self, volume: int, piece: Piece, found_at: float) -> Frame:
-        """Fetch the voxels of a released volume."""
-        fresh = self._latest
-        if fresh is None or fresh.path != piece.path:
-            fresh = self._reader.read(piece.path)
-        same = fresh and (fresh.series.key, fresh.number) == (piece.series.key, piece.number)
-        if not same or fresh is None or fresh.data is None or not self._fits(fresh):
-            raise InputError(f"{piece.path} changed while the run was read. Export it again.")
-        return Frame(volume, fresh.data, found_at)
+        """Fetch the voxels of a released volume; raise `InputError` if they cannot be had."""
+        return Frame(volume, self._reader.voxels(piece), found_at)
+
+    def load_or_warn(self, volume: int, piece: Piece, found_at: float) -> Frame | None:
+        """Fetch the voxels of a released volume, or report it as missing."""
+        try:
+            return self.load(volume, piece, found_at)
+        except InputError as error:
+            self.warn(f"Volume {volume} is missing. {_without_path(error)}")
+            return None
 
     def finish(self) -> None:
         """Report the files that never became usable."""
-        for number in list(self._waiting):
-            self._drop(number, used=False)
-        messages = [message for path, message in self._unreadable.items() if path.exists()]
-        for message in messages[:5]:
-            self.warn(f"Not used: {message}")
-        if len(messages) > 5:
-            self.warn(f"Not used: {len(messages) - 5} more unreadable files.")
-
-    def _best(self, live: bool) -> _Collection | None:
-        wanted = self._wanted
-        found = list(self._collections.values())
-        if wanted is not None:
-            found = [c for c in found if wanted in (c.series.label, *c.series.aliases)]
-        if not found:
-            return None
-
-        def kind(c: _Collection) -> tuple[bool, ...]:
-            return c.series.label == wanted, not c.series.unsupported, not c.series.secondary
-
-        best_kind = max(map(kind, found))
-        found = [c for c in found if kind(c) == best_kind]
-        if live:
-            newest = max(c.modified for c in found)
-            found = [c for c in found if c.modified >= newest - _RECENT]
-        return max(found, key=lambda c: (len(c.volumes), c.modified))
-
-    def _patience(self, info: RunInfo | None) -> float:
-        if self._missing_timeout is not None:
-            return self._missing_timeout
-        return max(2.0, 2 * ((info and info.tr) or 0.0))
-
-    def _find_origin(self, now: float) -> bool:
-        assert self._followed is not None
-        series = self._followed.series
-        origin = series.first_number
-        if origin is None:
-            # A file that cannot be read still shows by its name where the count starts.
-            named = filter(None, map(numbered_image, self._unreadable))
-            lowest = min([*self._waiting, *(n for s, n in named if s.key == series.key)])
-            since = min(volume.found_at for volume in self._waiting.values())
-            if lowest > 0 and now - since < self._patience(self.info):
-                return False
-            origin = 1 if lowest == 2 else lowest
-            if origin > 1:
-                self.warn(
-                    f"The files are numbered from {origin}, which is taken as "
-                    "volume 0. Check that the onsets count from it."
-                )
-        self._origin = self._next = origin
-        return True
-
-    def _due(self, now: float) -> _Volume | None:
-        """The next volume if it is complete, or else a later one if the wait is over."""
-        expected = self._waiting.get(self._next)
-        if expected and self._complete(expected, now):
-            return expected
-        later = [v for _, v in sorted(self._waiting.items()) if self._complete(v, now)]
-        if not later or (len(later) == 1 and later[0].piece.number - self._next > _LONGEST_GAP):
-            return None
-        # One early file must not start the clock while the others still come in order.
-        since = max(min(volume.found_at for volume in later), self._previous_found_at)
-        return later[0] if now - since >= self._patience(self.info) else None
-
-    def _fits(self, piece: Piece) -> bool:
-        return bool(piece.info and self.info and piece.info.grid.shape == self.info.grid.shape)
-
-    def _excess_blank(self, volume: _Volume) -> float:
-        """Trailing zeros beyond what is usual in the series; NaN if nothing tells yet."""
-        blank = volume.piece.blank
-        if blank <= self._usual_blank:
-            return 0
-        if self._previous_found_at > -math.inf or blank <= _CHANCE_ZEROS:
-            return blank - self._usual_blank
-        others = [v.piece.blank for v in self._waiting.values() if v is not volume]
-        if not others or min(others) > blank + _CHANCE_ZEROS:
-            return math.nan
-        return blank - min(others)
-
-    def _complete(self, volume: _Volume, now: float) -> bool:
-        """Tell a masked image, which always ends in zeros, from a file still being filled."""
-        assert self.info is not None
-        width, height, slices = self.info.grid.shape
-        size = width * height * slices
-        if not self._fits(volume.piece) or volume.piece.blank >= size:
-            return False
-        excess, unchanged = self._excess_blank(volume), now - volume.found_at
-        if excess <= _CHANCE_ZEROS:
-            return excess <= 0 or unchanged >= _SETTLE
-        if math.isnan(excess) and len(self._waiting) == 1:
-            return now == math.inf
-        # Motion correction on the scanner can blank an outer slice, but not much more.
-        if excess > min(2 * width * height, size / 10):
-            return False
-        return unchanged >= self._patience(self.info)
-
-    def _drop(self, number: int, *, used: bool) -> None:
-        piece = self._waiting.pop(number).piece
-        if not used:
-            cause = "is not filled in or is out of sequence"
-            if not self._fits(piece):
-                cause = "has another size than the first volume"
-            self.warn(f"Not used: {piece.path} {cause}.")
+        if self._followed and self._sequencer:
+            self._sequencer.drop_before(math.inf)
+            if stacker := self._followed.stacker:
+                for number in stacker.incomplete():
+                    if not self._sequencer.has_passed(number):
+                        self.warn(f"Not used: volume {number - 1} has too few slices.")
+        causes = Counter(_without_path(e) for path, e in self._unreadable.items() if path.exists())
+        for cause, count in causes.most_common(5):
+            self.warn(f"Not used: {cause}" + (f" So with {count - 1} more." if count > 1 else ""))
 
     def warn(self, message: str) -> None:
         """Add a warning, once."""
-        # Warnings are saved with the results, and scanners name folders after the patient.
-        message = message.replace(f"{self._folder}{os.sep}", "")
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def _take(self, image: Piece | Slice, now: float, modified: float) -> bool:
+        """File an image; return whether it may yet be filled in."""
+        collections, series, sequencer = self._catalogue.collections, image.series, self._sequencer
+        if series.key not in collections:
+            collections[series.key] = Collection(series)
+            self._warn_of_new(series)
+        collection = collections[series.key]
+        collection.oldest = min(collection.oldest, modified)
+        collection.modified = max(collection.modified, modified)
+        if self._followed and self._followed is not collection:
+            # The followed series' other echoes and parts may share its count of instances.
+            if isinstance(image, Slice) and series.uid == self._followed.series.uid:
+                collection.stacker = collection.stacker or Stacker()
+                collection.stacker.instances.add(image.instance)
+            return False
+        if isinstance(image, Piece):
+            self._note(image, collection, now)
+            number: int | None = image.number
+            blank = int(image.blank.max())
+        else:
+            collection.stacker = collection.stacker or Stacker()
+            if collection.stacker.add(image, now):
+                collection.arrived_at = now
+                self.last_arrival = now if sequencer else self.last_arrival
+            number, blank = collection.stacker.number(image), image.blank
+        if sequencer is None:
+            return blank > 0
+        return not sequencer.has_passed(number) and blank > sequencer.usual_blank.min()
+
+    def _stack(self, collection: Collection, now: float) -> None:
+        if (stacker := collection.stacker) is None:
+            return
+        patience, parts = self._patience(stacker.first.tr), self._catalogue.parts(collection)
+        for piece in stacker.volumes(now, patience, parts):
+            self._note(piece, collection, collection.arrived_at)
+        if stacker.problem and collection is self._followed:
+            self.warn(f"Not used: {_without_path(stacker.problem)}")
+
+    def _note(self, piece: Piece, collection: Collection, now: float) -> None:
+        known, sequencer = collection.volumes.get(piece.number), self._sequencer
+        if sequencer and sequencer.has_passed(piece.number):
+            if known is None:
+                self._warn_of_late(piece.number - (sequencer.origin or 0))
+            elif piece.info.grid.shape[2] > known.piece.info.grid.shape[2]:
+                self.warn("More slices came after their volume. Fit the finished folder again.")
+        elif known is None or _is_fuller(piece, known.piece):
+            collection.volumes[piece.number] = Volume(piece, now)
+            if sequencer:
+                sequencer.waiting[piece.number] = collection.volumes[piece.number]
+                self.last_arrival = now
+        elif not _is_fuller(known.piece, piece) and not all(p.exists() for p in known.piece.paths):
+            known.piece = piece  # It was read under a temporary name.
+
+    def _may_follow(self, collection: Collection, age: float, waited: bool) -> bool:
+        """A twin often comes just before its run; it is followed only if it goes on alone."""
+        series, catalogue = collection.series, self._catalogue
+        if not series.secondary or catalogue.wanted is not None:
+            return True
+        if catalogue.identity and catalogue.identity == series.identity:
+            return True
+        if series.phase:
+            assert self._watching_since is not None
+            was_there = any(v.found_at <= self._watching_since for v in collection.volumes.values())
+            # A file that cannot be read yet may be the magnitude.
+            return waited or (not self._unreadable and (was_there or age >= _PHASE_LEAD))
+        return waited and len(collection.volumes) > 2
+
+    def _patience(self, tr: float | None) -> float:
+        if self._missing_timeout is not None:
+            return self._missing_timeout
+        return max(2.0, 2 * (tr or 0.0))
+
+    def _find_origin(self, sequencer: Sequencer, now: float) -> bool:
+        """Decide which numbered image is volume 0, if it is time to."""
+        assert self._followed is not None
+        assert self.info is not None
+        # A file that cannot be read still shows by its name where the count starts.
+        named, key = filter(None, map(numbered_image, self._unreadable)), self._followed.series.key
+        lowest = min([*sequencer.waiting, *(n for series, n in named if series.key == key)])
+        since = min(volume.found_at for volume in sequencer.waiting.values())
+        if lowest > 0 and now - since < self._patience(self.info.tr):
+            return False
+        origin = 1 if lowest == 2 else lowest
+        if origin > 1:
+            self.warn(
+                "The files are not numbered from 0 or 1, and the lowest is taken as volume 0. "
+                "Check that the onsets count from it."
+            )
+        sequencer.start(origin, self._skip)
+        return True
+
+    def _warn_of_new(self, series: Series) -> None:
+        if self._followed is None:
+            return
+        if series.secondary or (series.uid and series.uid == self._followed.series.uid):
+            self._warn_of_others([series])
+        else:
+            self.warn(
+                f"A new functional series, {series.shown!r}, has started and is NOT being "
+                f"analysed: series {self._followed.series.shown!r} was there first. To follow "
+                "the new one, stop and start again."
+            )
+
     def _warn_of_others(self, others: list[Series]) -> None:
         if others and self._followed:
+            names = sorted({s.shown if s.number is not None else "other images" for s in others})
             self.warn(
-                f"Following series {self._followed.series.label!r} and ignoring "
-                f"{listing(sorted(s.label for s in others))}. The series option chooses another."
+                f"Following series {self._followed.series.shown!r} and ignoring "
+                f"{listing(names)}. The series option chooses another."
             )
 
-    def _warn_of_gap(self, first: int, last: int) -> None:
-        which = f"Volume {first} is" if first == last else f"Volumes {first} to {last} are"
-        self.warn(f"{which} missing or unreadable; the run goes on without.")
-
-    def _warn_of_late(self, piece: Piece, collection: _Collection) -> None:
-        assert self._origin is not None
-        if piece.number < self._origin:
+    def _warn_of_late(self, volume: int) -> None:
+        if volume < 0:
             self.warn(
-                f"{piece.path} came after a later file was taken as volume 0, so the volumes are "
-                f"numbered {self._origin - piece.number} too low. Fit the finished folder again."
+                "A file came after a later one was taken as volume 0, so the volumes are "
+                f"numbered {-volume} too low. Fit the finished folder again."
             )
-        elif piece.number not in collection.volumes:
-            self.warn(f"Not used: {piece.path} came too late.")
+        elif volume >= self._skip:
+            self.warn(f"Not used: volume {volume} came too late.")
+
+
+def _is_fuller(piece: Piece, other: Piece) -> bool:
+    slices, other_slices = piece.info.grid.shape[2], other.info.grid.shape[2]
+    return (slices, -piece.blank.sum()) > (other_slices, -other.blank.sum())
+
+
+def _without_path(error: InputError) -> str:
+    cause = error.cause if isinstance(error, UnusableFileError) else UnusableFileError("").cause
+    return f"A file {cause}"

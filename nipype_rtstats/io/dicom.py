@@ -1,29 +1,31 @@
-"""Decoding one DICOM file of a scanner's export."""
+"""Parsing one DICOM file of a scanner's export."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pydicom.uid import UID_dictionary
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.io import dicom_mosaic
-from nipype_rtstats.io.dicom_header import Header
-from nipype_rtstats.io.pieces import Piece, Series
+from nipype_rtstats.io.dicom_header import MAX_FILE_BYTES, Header
+from nipype_rtstats.io.dicom_pixels import Pixels, intensities, scaling
+from nipype_rtstats.io.dicom_series import series_of
+from nipype_rtstats.io.dicom_slices import classic_slice, enhanced_slices
+from nipype_rtstats.io.pieces import Content, Piece, Place, UnusableFileError
 
-_MIN_FILE_BYTES, _MAX_FILE_BYTES = 512, 1 << 30
-_SECONDARY_TYPES = {"DERIVED", "DIFFUSION", "MOCO", "P", "PHASE"}
+_MIN_FILE_BYTES = 256
 
 
 class DicomReader:
-    """Decodes files, parsing what a series shares only once."""
+    """Parses files, working out what a series' mosaics share only once."""
 
     def __init__(self) -> None:
         self._layouts: dict[tuple[object, ...], dicom_mosaic.Layout] = {}
 
-    def read(self, path: Path) -> Piece | None:
-        """Decode a file, or return None if it is not a DICOM image.
+    def read(self, path: Path) -> Content | None:
+        """Parse a file, or return None if it is not a greyscale DICOM image.
 
         Raises
         ------
@@ -37,66 +39,66 @@ class DicomReader:
                 is_text = len(head) > 1 and b"\0" not in head
                 if is_text or (len(head) == 132 and any(head[128:])):
                     return None
-                raise _incomplete(path)
+                raise UnusableFileError(path)
             size = handle.seek(0, 2)
             if size < _MIN_FILE_BYTES:
-                raise _incomplete(path)
-            if size > _MAX_FILE_BYTES:
-                raise InputError(f"{path} is over 1 GiB, too large for one volume. Remove it.")
+                raise UnusableFileError(path)
+            if size > MAX_FILE_BYTES:
+                raise UnusableFileError(path, "is over 4 GiB. Export one file for each volume.")
             handle.seek(0)
-            content = handle.read(size)
+            content = handle.readall()
         try:
-            return self._decode(Header(content), path)
+            return self._describe(Header.parse(content), path, len(content))
         except InputError:
             raise
         except Exception:
-            # Cut-off files fail in many ways, and the parser's words may quote the header.
-            raise _incomplete(path) from None
+            # Cut-off files fail in many ways, and the exception's words may quote the header.
+            raise UnusableFileError(path) from None
 
-    def _decode(self, header: Header, path: Path) -> Piece | None:
-        image_type = header.text("ImageType").split("\\")
-        if not header.raw("PixelData"):
+    def _describe(self, header: Header, path: Path, size: int) -> Content | None:
+        if not header.pixels:
             # Reports and physiological logs have no pixels; an image without them is cut off.
-            kind = header.dataset.file_meta.get("MediaStorageSOPClassUID")
-            if header.text("SeriesInstanceUID") and kind and "Image" not in kind.name:
+            kind = UID_dictionary.get(header.kind, ("",))[0]
+            if header.text("SeriesInstanceUID") and header.kind and "Image" not in kind:
                 return None
-            raise _incomplete(path)
-        series = _series(header, image_type)
-        if series.unsupported:
-            return Piece(path, series, int(header.number("InstanceNumber")))
+            raise UnusableFileError(path)
+        if header.unsigned("SamplesPerPixel") > 1:
+            return None
+        pixels = Pixels(header, path)
+        size = max(size, pixels.size)
+        if "MOSAIC" in header.text("ImageType").split("\\") and pixels.count == 1:
+            return self._mosaic(header, pixels, path, size)
+        frames, blanks = header.frames(), pixels.blank_by_frame()
+        if max(1, len(frames)) != pixels.count:
+            raise UnusableFileError(
+                path, "does not say where each of its frames lies. Export it as enhanced MR."
+            )
+        if frames:
+            slices = enhanced_slices(frames, path, blanks)
+        else:
+            slices = [classic_slice(header, path, blanks[0])]
+        scalings = [scaling(frame) for frame in frames or [header]]
+
+        def decode(index: int) -> Array:
+            stored = pixels.frame(index)[::-1]
+            stored = stored.astype(stored.dtype.newbyteorder("="), order="C")
+            return intensities(stored, *scalings[index]).T
+
+        return Content(slices, decode, size)
+
+    def _mosaic(self, header: Header, pixels: Pixels, path: Path, size: int) -> Content:
+        series, scale = series_of(header), scaling(header)
         key = (series.key, *dicom_mosaic.layout_signature(header))
         layout = self._layouts.get(key) or dicom_mosaic.read_layout(header, str(path))
-        data, blank = dicom_mosaic.unpack(_pixels(header, path), layout)
         self._layouts[key] = layout
         number = _volume_number(header, path, layout.multi_echo)
-        info = replace(layout.info, name=f"series {series.label}")
-        return Piece(path, series, number, info, _intensities(data, header), blank)
-
-
-def _incomplete(path: Path) -> InputError:
-    return InputError(f"{path} is incomplete or damaged. Export it again.")
-
-
-def _series(header: Header, image_type: list[str]) -> Series:
-    number = str(int(header.number("SeriesNumber")))
-    echo = int(header.number("EchoNumbers", 1))
-    phase = bool({"P", "PHASE"} & set(image_type))
-    label = number + (f"-echo{echo}" if echo > 1 else "") + ("-phase" if phase else "")
-    description = header.text("SeriesDescription")
-    secondary = (
-        echo > 1
-        or bool(_SECONDARY_TYPES & set(image_type))
-        or bool(re.search("sbref$|^mocoseries", description, re.IGNORECASE))
-    )
-    unsupported = ""
-    if "MOSAIC" not in image_type:
-        multi_frame = header.number("NumberOfFrames") > 1
-        unsupported = "enhanced multi-frame DICOM" if multi_frame else "one-file-per-slice DICOM"
-        functional = {"EPI", "FMRI"} & set(image_type) or "EP" in header.text("ScanningSequence")
-        secondary = secondary or not functional
-    uid = header.text("SeriesInstanceUID")
-    key = f"{uid}/{label}/{unsupported}"
-    return Series(key, label, (number, description, uid), 1, secondary, unsupported)
+        blank = 0 if pixels.compressed else dicom_mosaic.blank_voxels(pixels.frame(0), layout)
+        place = Place(path, 0, (*key, number), pixels.compressed)
+        return Content(
+            [Piece((place,), series, number, layout.info, np.array([blank]))],
+            lambda _: intensities(dicom_mosaic.unpack(pixels.frame(0), layout), *scale),
+            size,
+        )
 
 
 def _volume_number(header: Header, path: Path, multi_echo: bool) -> int:
@@ -109,34 +111,7 @@ def _volume_number(header: Header, path: Path, multi_echo: bool) -> int:
             return number
     digits = re.findall(r"\d+", path.name)
     if not digits or int(digits[-1]) < 1:
-        raise InputError(
-            f"{path} has no volume number in its header or name. Number the files from 1."
+        raise UnusableFileError(
+            path, "has no volume number in its header or name. Number the files from 1."
         )
     return int(digits[-1])
-
-
-def _pixels(header: Header, path: Path) -> Array:
-    if syntax := header.compression:
-        try:
-            return header.dataset.pixel_array
-        except (RuntimeError, NotImplementedError):
-            raise InputError(
-                f"{path} is compressed ({syntax.name}) and cannot be decoded. "
-                "Export it uncompressed, or install python-gdcm."
-            ) from None
-    order = "<" if header.little_endian else ">"
-    kind = "i" if header.short("PixelRepresentation") else "u"
-    dtype = f"{order}{kind}{header.short('BitsAllocated') // 8}"
-    rows, columns = header.short("Rows"), header.short("Columns")
-    return np.frombuffer(header.raw("PixelData"), dtype, rows * columns).reshape(rows, columns)
-
-
-def _intensities(stored: Array, header: Header) -> Array:
-    """Turn stored values, which are overwritten, into scaled ones."""
-    # The bits above BitsStored are undefined.
-    unused = 8 * stored.itemsize - header.short("BitsStored")
-    if 0 < unused < 8 * stored.itemsize:
-        stored <<= unused
-        stored >>= unused
-    slope, intercept = header.number("RescaleSlope", 1), header.number("RescaleIntercept")
-    return stored if (slope, intercept) == (1, 0) else stored * slope + intercept

@@ -1,97 +1,148 @@
 """The few DICOM elements that the readers need."""
 
-import io
 import math
-from functools import cached_property
-from typing import Any
+import struct
+import zlib
+from dataclasses import dataclass
 
-import numpy as np
-import pydicom
-from pydicom.filereader import data_element_generator
-from pydicom.tag import Tag
-from pydicom.uid import UID, ExplicitVRLittleEndian
+from pydicom.datadict import tag_for_keyword
 
-from nipype_rtstats._types import Array
+from nipype_rtstats.io.dicom_elements import PIXEL_DATA, Elements, Walker
 
-# Nothing else is parsed, which is quicker and keeps the patient's details out of reach.
+MAX_FILE_BYTES = 1 << 32
+MAX_INFLATED_BYTES = 1 << 30
+_DEFLATED, _BIG_ENDIAN = "1.2.840.10008.1.2.1.99", "1.2.840.10008.1.2.2"
+
+# No other public element is kept, which keeps the patient's details out of reach.
 _KEYWORDS = """
     ImageType SeriesDescription ScanningSequence SliceThickness RepetitionTime EchoNumbers
     SpacingBetweenSlices SeriesInstanceUID SeriesNumber AcquisitionNumber InstanceNumber
-    ImagePositionPatient ImageOrientationPatient SamplesPerPixel PhotometricInterpretation
-    NumberOfFrames Rows Columns PixelSpacing BitsAllocated BitsStored PixelRepresentation
-    RescaleIntercept RescaleSlope PixelData
+    ImagePositionPatient ImageOrientationPatient SamplesPerPixel NumberOfFrames Rows Columns
+    PixelSpacing BitsAllocated BitsStored PixelRepresentation RescaleIntercept RescaleSlope
+    PixelData Manufacturer StudyInstanceUID MRAcquisitionType EchoPlanarPulseSequence
+    AcquisitionTime TriggerTime TemporalPositionIdentifier NumberOfTemporalPositions
+    ImagesInAcquisition InStackPositionNumber TemporalPositionIndex FrameAcquisitionDateTime
+    FrameType ComplexImageComponent EffectiveEchoTime ConcatenationUID SoftwareVersions
 """
-_TAGS = {keyword: Tag(keyword) for keyword in _KEYWORDS.split()}
-# A private block's place depends on which other blocks the file has.
-_CSA_BLOCKS = range(0x10, 0x14)
-_LARGE = 1 << 16
-_WANTED: list[Any] = [
-    *_TAGS.values(),
-    *(Tag(0x29, block) for block in _CSA_BLOCKS),
-    *(Tag(0x29, block << 8 | element) for block in _CSA_BLOCKS for element in (0x10, 0x20)),
-]
-_EXPLICIT_SYNTAX = b"\2\0\x10\0UI\x14\0" + ExplicitVRLittleEndian.encode() + b"\0"
+_SEQUENCE_KEYWORDS = """
+    SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence
+    MREchoSequence MRImageFrameTypeSequence MRTimingAndRelatedParametersSequence
+    FrameContentSequence PlanePositionSequence PlaneOrientationSequence PixelMeasuresSequence
+    PixelValueTransformationSequence
+"""
+_TAGS = {key: tag_for_keyword(key) or 0 for key in (_KEYWORDS + _SEQUENCE_KEYWORDS).split()}
+_VALUES = frozenset(_TAGS[key] for key in _KEYWORDS.split())
+_SIEMENS_SEQUENCES = {0x002110FE, 0x002111FE}
+_SEQUENCES = _SIEMENS_SEQUENCES | {_TAGS[key] for key in _SEQUENCE_KEYWORDS.split()}
+_PRIVATE_GROUPS = frozenset({0x19, 0x21, 0x25, 0x29, 0x43, 0x2001})
 
 
+@dataclass(frozen=True)
 class Header:
-    """A parsed file whose values are read from their bytes.
+    """A parsed file, or one frame of it, whose values are read from their bytes.
 
-    pydicom's own conversion is slower, and quotes odd values in its warnings.
+    Attributes
+    ----------
+    elements
+        Values by tag.
+    order
+        The byte order, as `struct` writes it.
+    syntax, kind
+        The UIDs of the transfer syntax and the storage class; empty if they are not stated.
     """
 
-    def __init__(self, content: bytes) -> None:
-        self._content = content
-        stream = io.BytesIO(content)
-        stream.seek(132)
-        self.compression: UID | None = None
-        self.little_endian = True
-        # Nearly every export has this encoding, and skipping the Dataset halves the time.
-        if content[128:132] == b"DICM" and _EXPLICIT_SYNTAX in content[:1024]:
-            elements: Any = data_element_generator(
-                stream, False, True, defer_size=_LARGE, specific_tags=_WANTED
-            )
-        else:
-            elements = self.dataset.values()
-            self.little_endian = bool(self.dataset.original_encoding[1])
-            syntax = self.dataset.file_meta.get("TransferSyntaxUID")
-            self.compression = syntax if syntax and syntax.is_compressed else None
-        self._values: dict[int, Any] = {}
-        for element in elements:
-            value = element.value
-            if value is None and getattr(element, "length", None):
-                # Large values are left in place: fresh memory costs more than the parsing.
-                value = memoryview(content)[element.value_tell :][: element.length]
-            self._values[int(element.tag)] = value
+    elements: Elements
+    order: str
+    syntax: str
+    kind: str
 
-    @cached_property
-    def dataset(self) -> pydicom.FileDataset:
-        """The wanted elements as pydicom's object, which can decompress pixels."""
-        return pydicom.dcmread(io.BytesIO(self._content), force=True, specific_tags=_WANTED)
+    @classmethod
+    def parse(cls, content: bytes) -> "Header":
+        """Parse a file; raise `ValueError`, `struct.error` or `zlib.error` if it is not whole."""
+        at, meta = 132 if content[128:132] == b"DICM" else 0, {}
+        while content[at : at + 2] == b"\2\0":
+            element, vr, length = struct.unpack_from("<H2sH", content, at + 2)
+            if vr in (b"OB", b"UN"):
+                at += 4
+            if vr in (b"OB", b"UN") or not vr.isalpha():
+                (length,) = struct.unpack_from("<I", content, at + 4)
+            meta[element], at = _text(content[at + 8 : at + 8 + length]), at + 8 + length
+        syntax = meta.get(0x10, "")
+        if syntax == _DEFLATED:
+            inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+            content, at = inflater.decompress(content[at:], MAX_INFLATED_BYTES), 0
+            if not inflater.eof:
+                raise ValueError("cut off, or too large")
+        order = ">" if syntax == _BIG_ENDIAN else "<"
+        elements = Walker(content, _VALUES, _SEQUENCES, _PRIVATE_GROUPS).read(at, order)
+        return cls(elements, order, syntax, meta.get(2, ""))
+
+    @property
+    def pixels(self) -> memoryview | list[memoryview] | None:
+        """The stored pixels; if they are compressed, the offset table and the fragments."""
+        return self.elements.get(PIXEL_DATA)
+
+    def frames(self) -> list["Header"]:
+        """Each frame of an enhanced file, with its functional groups as plain elements."""
+        common = dict(self.elements)
+        for shared in common.pop(_TAGS["SharedFunctionalGroupsSequence"], []):
+            common |= _flatten(shared)
+        return [
+            Header(common | _flatten(frame), self.order, self.syntax, self.kind)
+            for frame in common.pop(_TAGS["PerFrameFunctionalGroupsSequence"], [])
+        ]
 
     def raw(self, keyword: str) -> bytes:
         """An element's bytes; empty if it is absent."""
-        return self._values.get(int(_TAGS[keyword])) or b""
+        return bytes(self.elements.get(_TAGS[keyword], b""))
 
     def text(self, keyword: str) -> str:
         """A text element without its padding."""
-        return self.raw(keyword).decode("latin-1").strip("\0 ")
+        return _text(self.raw(keyword))
 
     def number(self, keyword: str, default: float = 0.0) -> float:
         """A decimal or integer string element."""
         value = float(self.text(keyword).split("\\")[0] or default)
         return value if math.isfinite(value) else default
 
-    def numbers(self, keyword: str) -> Array:
+    def numbers(self, keyword: str) -> tuple[float, ...]:
         """A decimal string element with several values."""
-        return np.array([float(value) for value in self.text(keyword).split("\\")])
+        return tuple(map(float, self.text(keyword).split("\\")))
 
-    def short(self, keyword: str) -> int:
-        """An unsigned short element."""
-        return int.from_bytes(self.raw(keyword), "little" if self.little_endian else "big")
+    def unsigned(self, keyword: str) -> int:
+        """An unsigned short or long element."""
+        return self.integer(self.raw(keyword))
+
+    def integer(self, raw: bytes) -> int:
+        """Bytes as an unsigned integer."""
+        return int.from_bytes(raw, "little" if self.order == "<" else "big")
+
+    def real(self, raw: bytes) -> float:
+        """Bytes as a single or double float; 0 if they are neither."""
+        form = {4: "f", 8: "d"}.get(len(raw))
+        return struct.unpack(self.order + form, raw)[0] if form else 0.0
+
+    def private(self, group: int, creator: bytes, element: int) -> bytes:
+        """A private element, whose block depends on the file's others; empty if it is absent."""
+        for block in range(0x10, 0x16):
+            if self.elements.get(group << 16 | block, b"")[: len(creator)] == creator:
+                value = self.elements.get(group << 16 | block << 8 | element)
+                if isinstance(value, memoryview):
+                    return bytes(value)
+        return b""
 
     def csa(self, element: int) -> bytes:
         """Siemens' image (0x10) or series (0x20) header; empty if it is absent."""
-        for block in _CSA_BLOCKS:
-            if (self._values.get(0x290000 | block) or b"").startswith(b"SIEMENS CSA HEADER"):
-                return bytes(self._values.get(0x290000 | block << 8 | element) or b"")
-        return b""
+        return self.private(0x29, b"SIEMENS CSA HEADER", element)
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode("latin-1").strip("\0 ")
+
+
+def _flatten(groups: Elements) -> Elements:
+    flat: Elements = {}
+    for group in groups.values():
+        if isinstance(group, list) and group:
+            flat |= group[0]
+    return flat

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.io.dicom_header import Header
 from nipype_rtstats.io.limits import check_volume_shape
-from nipype_rtstats.io.pieces import count_blank
+from nipype_rtstats.io.pieces import UnusableFileError, count_blank
 from nipype_rtstats.io.run import Grid, RunInfo
+from nipype_rtstats.io.slice_geometry import LPS_TO_RAS
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+with warnings.catch_warnings():
+    # Importing nibabel.nicom warns about its DICOM readers, which are not used here.
+    warnings.simplefilter("ignore", UserWarning)
+    from nibabel.nicom import csareader
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,6 @@ def layout_signature(header: Header) -> tuple[bytes, ...]:
 
 def read_layout(header: Header, name: str) -> Layout:
     """Work out a series' geometry and timing from the file called `name`."""
-    with warnings.catch_warnings():
-        # Importing nibabel.nicom warns about its DICOM readers, which are not used here.
-        warnings.simplefilter("ignore", UserWarning)
-        from nibabel.nicom import csareader
-
     csa = header.csa(0x10)
     tags = csareader.read(csa)["tags"] if csa else {}
     count, normal, times = (
@@ -48,19 +46,20 @@ def read_layout(header: Header, name: str) -> Layout:
         for tag in ("NumberOfImagesInMosaic", "SliceNormalVector", "MosaicRefAcqTimes")
     )
     if not count or len(normal) < 3:
-        raise InputError(
-            f"{name} is a mosaic without the Siemens CSA header that gives the number and "
-            "direction of its slices. Export it again, keeping the private elements."
+        raise UnusableFileError(
+            name,
+            "is a mosaic without the Siemens CSA header that gives the number and "
+            "direction of its slices. Export it again, keeping the private elements.",
         )
     slices = int(count[0])
     tiles = math.ceil(math.sqrt(slices))
-    rows, columns = header.short("Rows"), header.short("Columns")
+    rows, columns = header.unsigned("Rows"), header.unsigned("Columns")
     shape = (columns // tiles, rows // tiles, slices)
     check_volume_shape(shape, name)
     affine = _affine(header, shape, np.array(normal[:3], dtype=float))
     if rows % tiles or columns % tiles or not abs(np.linalg.det(affine)) > 0:
-        raise InputError(
-            f"{name} has an impossible geometry for a mosaic of {slices} slices. Export it again."
+        raise UnusableFileError(
+            name, f"has an impossible geometry for a mosaic of {slices} slices. Export it again."
         )
     tr = header.number("RepetitionTime") / 1000
     seconds = np.array(times[:slices], dtype=float) / 1000
@@ -77,7 +76,7 @@ def read_layout(header: Header, name: str) -> Layout:
 
 def _affine(header: Header, shape: tuple[int, int, int], slice_direction: Array) -> Array:
     """Voxels to RAS on dcm2niix's axes: along a row, up a column, then tile by tile."""
-    across, down = header.numbers("ImageOrientationPatient").reshape(2, 3)
+    across, down = np.reshape(header.numbers("ImageOrientationPatient"), (2, 3))
     row_spacing, column_spacing = header.numbers("PixelSpacing")
     spacing = abs(header.number("SpacingBetweenSlices") or header.number("SliceThickness"))
     # The tiles may run either way along the plane's normal; only the CSA header says which.
@@ -86,32 +85,37 @@ def _affine(header: Header, shape: tuple[int, int, int], slice_direction: Array)
     across, down = across * column_spacing, down * row_spacing
     # The stored position is the corner of a mosaic-sized image centred on the first slice.
     corner = (
-        header.numbers("ImagePositionPatient")
-        + across * (header.short("Columns") - shape[0]) / 2
-        + down * (header.short("Rows") - shape[1]) / 2
+        np.array(header.numbers("ImagePositionPatient"))
+        + across * (header.unsigned("Columns") - shape[0]) / 2
+        + down * (header.unsigned("Rows") - shape[1]) / 2
     )
     affine = np.eye(4)
     affine[:3] = np.column_stack([across, -down, normal * spacing, corner + down * (shape[1] - 1)])
     if not np.isfinite(affine).all():
         raise ValueError("non-finite geometry")
-    return _LPS_TO_RAS @ affine
+    return LPS_TO_RAS @ affine
 
 
-def unpack(mosaic: Array, layout: Layout) -> tuple[Array, int]:
-    """Return the volume in Fortran order, and how many of the last stored voxels are zero."""
+def unpack(mosaic: Array, layout: Layout) -> Array:
+    """Return a copy of the volume, in Fortran order."""
     width, height, slices = layout.info.grid.shape
     tiles = layout.tiles
     stack = mosaic.reshape(tiles, height, tiles, width)[:, ::-1].transpose(0, 2, 1, 3)
     volume = stack.astype(mosaic.dtype.newbyteorder("="), order="C")
-    volume = volume.reshape(-1, height, width)[:slices].T
+    return volume.reshape(-1, height, width)[:slices].T
+
+
+def blank_voxels(mosaic: Array, layout: Layout) -> int:
+    """How many of the volume's last stored voxels are zero."""
+    width, height, slices = layout.info.grid.shape
     # The tiles after the last slice are always zero, so they say nothing about completeness.
-    full_rows, rest = divmod(slices, tiles)
+    full_rows, rest = divmod(slices, layout.tiles)
     blank = 0
     if rest:
         last = mosaic[full_rows * height : (full_rows + 1) * height, : rest * width].ravel()
         blank = count_blank(last)
         if blank < last.size:
-            return volume, blank
+            return blank
     if full_rows:
         blank += count_blank(mosaic[: full_rows * height].ravel())
-    return volume, blank
+    return blank

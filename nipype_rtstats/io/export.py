@@ -5,12 +5,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from nipype_rtstats._errors import InputError
+import numpy as np
+
+from nipype_rtstats._types import Array
 from nipype_rtstats.io._image_file import open_image
 from nipype_rtstats.io._timing import repetition_time, sidecar_number, slice_timing
 from nipype_rtstats.io.bids import read_sidecar
 from nipype_rtstats.io.dicom import DicomReader
-from nipype_rtstats.io.pieces import Piece, Series, count_blank
+from nipype_rtstats.io.pieces import Content, Piece, Place, Series, UnusableFileError, count_blank
 from nipype_rtstats.io.run import RunInfo
 
 _IMAGE_SUFFIX = re.compile(r"\.(nii|hdr)(\.gz)?$", re.IGNORECASE)
@@ -23,8 +25,11 @@ _IGNORED = re.compile(
 _SPM_NAME = re.compile(r"(.*-\d{4}-)(\d{5})-\d{6}((?:-\d+)?)")
 _LAST_NUMBER = re.compile(r"(.*?)(\d+)(\D*?(?:(?:echo-?|_e)\d+\D*)?)")
 _SECONDARY = re.compile(
-    r"(?<![a-z])(mask|roi|mean|anat|t1w|sbref|phase|ph|moco|localizer)(?![a-z])", re.IGNORECASE
+    r"(?<![a-z])(mask|roi|mean|anat|t1w|sbref|moco|localizer)(?![a-z])", re.IGNORECASE
 )
+_PHASE = re.compile(r"(?<![a-z])(phase|ph)(?![a-z])", re.IGNORECASE)
+_KEPT_BYTES = 16 << 20  # Enough for the files of a volume and its twins.
+_FIRST_IMAGE = "the first image"
 
 
 def list_names(folder: Path) -> set[str]:
@@ -52,17 +57,21 @@ def numbered_image(path: Path) -> tuple[Series, int] | None:
     later_echo = re.search(r"(?:echo-?|_e)(\d+)", match[3])
     secondary = bool(_SECONDARY.search(label) or (later_echo and int(later_echo[1]) > 1))
     aliases = (match[1], match[1].rstrip("-_. "))
-    return Series(label, label, aliases, secondary=secondary), int(match[2])
+    phase = bool(_PHASE.search(label))
+    series = Series(label, label, aliases, None, secondary or phase, phase and not secondary)
+    return series, int(match[2])
 
 
 class ExportReader:
-    """Decodes files of any supported format."""
+    """Reads files of any supported format, keeping only the latest few in memory."""
 
     def __init__(self) -> None:
         self._dicom = DicomReader()
+        self._kept: dict[Path, Content] = {}
+        self._kept_bytes = 0
 
-    def read(self, path: Path) -> Piece | None:
-        """Decode a file, or return None if it is no part of any run.
+    def read(self, path: Path) -> Content | None:
+        """Parse a file, or return None if it is no part of any run.
 
         Raises
         ------
@@ -70,42 +79,74 @@ class ExportReader:
             If it is damaged, locked or not yet complete.
         """
         try:
-            if not _IMAGE_SUFFIX.search(path.name):
-                return self._dicom.read(path)
-            named = numbered_image(path)
-            return _read_image(path, *named) if named else None
+            if _IMAGE_SUFFIX.search(path.name):
+                named = numbered_image(path)
+                content = _read_image(path, *named) if named else None
+            else:
+                content = self._dicom.read(path)
         except OSError as error:
-            raise InputError(
-                f"Cannot read {path}: {error.strerror or error}. Check the file and its rights."
+            cause = error.strerror or "input/output error"
+            raise UnusableFileError(
+                path, f"cannot be read: {cause}. Check the file and its rights."
             ) from error
+        if content:
+            self._keep(path, content)
+        return content
+
+    def voxels(self, piece: Piece) -> Array:
+        """Decode a volume, in Fortran order."""
+        parts = []
+        for place in piece.places:
+            content = self._kept.get(place.path) or self.read(place.path)
+            if content is None or not content.holds(place):
+                raise UnusableFileError(
+                    place.path, "changed while the run was read. Export it again."
+                )
+            parts.append(content.decode(place.index))
+        return parts[0] if parts[0].ndim == 3 else np.stack([part.T for part in parts]).T
+
+    def _keep(self, path: Path, content: Content) -> None:
+        if earlier := self._kept.pop(path, None):
+            self._kept_bytes -= earlier.size
+        self._kept[path] = content
+        self._kept_bytes += content.size
+        while self._kept_bytes > _KEPT_BYTES and len(self._kept) > 1:
+            self._kept_bytes -= self._kept.pop(next(iter(self._kept))).size
 
 
-def _read_image(path: Path, series: Series, number: int) -> Piece:
+def _read_image(path: Path, series: Series, number: int) -> Content:
     image = open_image(path)
     if image.n_volumes > 1:
-        raise InputError(f"{path} is a whole run of {image.n_volumes} volumes. Give its own path.")
+        raise UnusableFileError(
+            path, f"is a whole run of {image.n_volumes} volumes. Give its own path."
+        )
     image.check_length()
     (data,) = image.volumes()
     # A compressed file cannot be decoded until it is whole, so its zeros are real.
     blank = 0 if image.compressed else count_blank(data.ravel(order="F"), image.intercept)
-    info = RunInfo(image.grid, name=f"series {series.label}")
-    return Piece(path, series, number, info, data, blank)
+    place = Place(path, 0, (series.key, number, data.shape))
+    piece = Piece((place,), series, number, RunInfo(image.grid), np.array([blank]))
+    return Content([piece], lambda _: data.copy(order="F"), data.nbytes)
 
 
 def describe(piece: Piece) -> RunInfo:
     """A run's geometry and timing, from its first file and any sidecar."""
-    assert piece.info is not None
-    if not _IMAGE_SUFFIX.search(piece.path.name):
-        return piece.info
-    image, sidecar = open_image(piece.path), read_sidecar(piece.path)
+    series, path = piece.series, piece.paths[0]
+    if series.number is not None:
+        return replace(piece.info, name=f"series {series.label}", identity=series.identity)
+    image, sidecar = open_image(path), read_sidecar(path)
     warnings: list[str] = []
     tr = repetition_time(image, sidecar, warnings)
     slice_times, slice_axis = slice_timing(image, sidecar, tr, warnings)
     return replace(
         piece.info,
+        name="the series of numbered images",
         tr=tr,
         slice_times=slice_times,
         slice_axis=slice_axis,
         start_time=sidecar_number(sidecar.get("StartTime") or 0, "StartTime", image),
-        warnings=tuple(warnings),
+        warnings=tuple(
+            text.replace(str(path), _FIRST_IMAGE).replace(path.name, _FIRST_IMAGE)
+            for text in warnings
+        ),
     )

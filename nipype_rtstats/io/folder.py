@@ -16,7 +16,7 @@ from nipype_rtstats.io.run import Frame, RunInfo
 
 @dataclass(frozen=True)
 class FolderRun:
-    """One series of a folder. `pieces` has the file of each volume that is there."""
+    """One series of a folder. `pieces` has the files of each volume that is there."""
 
     info: RunInfo
     pieces: dict[int, Piece]
@@ -29,7 +29,7 @@ class FolderRun:
 
 
 def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
-    """Open a finished folder of Siemens mosaics or numbered 3D NIfTI or Analyze images.
+    """Open a finished folder of DICOM files or numbered 3D NIfTI or Analyze images.
 
     Parameters
     ----------
@@ -37,7 +37,8 @@ def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
         The folder that holds the files. Subfolders are not searched.
     series
         A DICOM series' number or description, or the start of the images' names up to the
-        number. By default the longest functional series is read, and the others are named.
+        number; ``phase`` for the default run's phase, ``phase:SERIES`` for another's.
+        By default the longest functional series is read, and the others are named.
 
     Returns
     -------
@@ -58,7 +59,12 @@ def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
     info = assembler.choose(math.inf, live=False)
     if info is None:
         raise assembler.nothing_found()
-    pieces = {volume: piece for volume, piece, _ in assembler.release(math.inf)}
+    # Damage inside compressed pixels shows only when they are decoded.
+    pieces = {
+        volume: piece
+        for volume, piece, _ in assembler.release(math.inf)
+        if not piece.places[0].compressed or assembler.load_or_warn(volume, piece, 0.0)
+    }
     assembler.finish()
     if not pieces:
         raise InputError(

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nipype_rtstats.io.export import list_names, may_be_volume
+from nipype_rtstats.realtime._hints import NameHints
 
 _LISTING_SHARE = 0.05  # Of the time, at most, goes on listing a folder that looks unchanged.
 _EAGER_FILES = 32  # So many unfinished files are looked at in every poll.
 _LONGEST_RETRY = 1.0
 _BATCH = 200
+_CROWDED = 500  # Listing more names than this takes long enough to be worth avoiding.
 
 
 @dataclass
@@ -32,6 +34,8 @@ class FolderPoller:
         self._unfinished: dict[str, _Unfinished] = {}
         self._folder_modified = 0
         self._list_at = self._cutoff = -math.inf
+        self._hints = NameHints(folder)
+        self._hints_work = False
 
     def poll(self) -> Iterator[tuple[Path, float]]:
         """Yield the files worth reading now, newest first, with their modification times."""
@@ -79,13 +83,28 @@ class FolderPoller:
         """Stop offering a file."""
         self._unfinished.pop(path.name, None)
 
+    def close(self) -> None:
+        """Stop listening for change events."""
+        self._hints.close()
+
     def _list(self) -> list[str]:
         """Note the new names in the folder, and return them."""
         now = time.perf_counter()
+        if len(self._names) > _CROWDED and (hinted := self._hints.take(self._names)):
+            self._hints_work = True
+            if new := hinted - self._names:
+                self._names |= new
+                # Let these be analysed first, but not put the listing off for ever.
+                if now < self._list_at + _LONGEST_RETRY:
+                    return self._note(new, now)
+                return self._note(new, now) + self._list_all(now)
+        return self._list_all(now)
+
+    def _list_all(self, now: float) -> list[str]:
         try:
             # The folder's time is a cheap hint, but shares cache it and round it.
             modified = self._folder.stat().st_mtime_ns
-            if modified == self._folder_modified and now < self._list_at:
+            if (self._hints_work or modified == self._folder_modified) and now < self._list_at:
                 return []
             names = list_names(self._folder)
         except OSError as error:
@@ -94,6 +113,12 @@ class FolderPoller:
         new, self._names = names - self._names, names
         self._folder_modified, self.error = modified, None
         self._list_at = now + min(_LONGEST_RETRY, (time.perf_counter() - now) / _LISTING_SHARE)
+        fresh = self._note(new, now)
+        self._hints_work = self._hints_work and not fresh
+        return fresh
+
+    def _note(self, new: set[str], now: float) -> list[str]:
         fresh = sorted(filter(may_be_volume, new))
+        self._hints.follow(fresh)
         self._unfinished.update({name: _Unfinished((-1, -1), now, now) for name in fresh})
         return fresh

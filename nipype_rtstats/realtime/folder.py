@@ -21,10 +21,11 @@ class FolderSource:
     Parameters
     ----------
     folder
-        Where the scanner writes Siemens mosaics or numbered 3D images. It may appear later.
+        Where the scanner writes DICOM files or numbered 3D images. It may appear later.
     series
         A DICOM series' number or description, or the start of the images' names up to the
-        number. By default, the most recent functional series.
+        number; ``phase`` for the most recent run's phase, ``phase:SERIES`` for another's.
+        By default, the most recent functional series.
     idle_timeout
         Seconds without a new volume that end the run, or the wait for its first volume.
         None waits for the first volume for ever, and ends after 30 s or 10 TRs of silence,
@@ -57,6 +58,20 @@ class FolderSource:
         # A plain flag: setting a threading.Event from a signal handler can deadlock.
         self._stopped = False
 
+    def resume(self, identity: str, volume: int) -> None:
+        """Continue an interrupted run. Call this before `open`.
+
+        Parameters
+        ----------
+        identity
+            The run's `RunInfo.identity`. That series is followed if it is in the folder.
+        volume
+            The first volume to yield. Those before it are neither decoded nor waited for.
+        """
+        if volume < 0 or self._assembler.info is not None:
+            raise InputError("Resume from volume 0 or later, and before opening the source.")
+        self._assembler.resume(identity, volume)
+
     def open(self) -> RunInfo | None:
         """Wait for the first volume; return None if stopped or timed out first."""
         timeout = math.inf if self._idle_timeout is None else self._idle_timeout
@@ -72,16 +87,23 @@ class FolderSource:
                 break
             if now >= deadline:
                 if self._assembler.choose(math.inf, live=True) is None:
-                    self._assembler.warn(str(self._assembler.nothing_found()))
+                    self._assembler.warn(str(self._assembler.nothing_found(named=False)))
                 break
             time.sleep(_POLL_INTERVAL)
+        if self._assembler.info is None:
+            self._poller.close()
         return self._assembler.info
 
     def frames(self) -> Iterator[Frame]:
         """Yield complete volumes in order until the folder falls silent or `stop` is called."""
         info = self.open()
-        if info is None:
-            return
+        try:
+            if info is not None:
+                yield from self._follow(info)
+        finally:
+            self._poller.close()
+
+    def _follow(self, info: RunInfo) -> Iterator[Frame]:
         timeout = self._idle_timeout
         if timeout is None:
             timeout = max(30.0, 10 * (info.tr or 0.0))
@@ -93,12 +115,8 @@ class FolderSource:
             released = False
             for volume in self._assembler.release(math.inf if ended else now):
                 released = True
-                try:
-                    frame = self._assembler.load(*volume)
-                except InputError as error:
-                    self._assembler.warn(f"Volume {volume[0]} is missing. {error}")
-                    continue
-                yield frame
+                if frame := self._assembler.load_or_warn(*volume):
+                    yield frame
                 if self._stopped:
                     return
             # Files may have come while the consumer was busy, so only a quiet poll ends the run.
@@ -122,5 +140,5 @@ class FolderSource:
                 self._poller.done(path)
             # Files come newest first, so a folder of many old scans need not be read through.
             if self._assembler.info is None and count % 100 == 0:
-                self._poller.skip_before(self._assembler.started_at() - _EARLIER_SCAN)
+                self._poller.skip_before(self._assembler.started_at(began) - _EARLIER_SCAN)
         return began

@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.io.atomic import atomic_writer, write_json
-from nipype_rtstats.io.export import numbered_image
 from nipype_rtstats.io.folder import FolderRun
 from nipype_rtstats.io.nifti_writer import write_image
 from nipype_rtstats.io.opening import open_run
-from nipype_rtstats.io.run import Frame, Run, RunInfo
+from nipype_rtstats.io.run import RunInfo
+
+_Item = TypeVar("_Item")
 
 
 def replay_to_folder(
@@ -32,7 +34,7 @@ def replay_to_folder(
     target
         The folder to fill, which is made if need be. No file in it is overwritten.
     tr
-        Seconds between files: 0 for no pause, None for the run's TR. The files keep the run's TR.
+        Seconds between volumes: 0 for no pause, None for the run's TR. The files keep the run's TR.
     progress
         Called after each volume with the number played and the total.
 
@@ -47,43 +49,58 @@ def replay_to_folder(
         raise InputError(f"{run} does not say what its TR is. Give the pace with --tr.")
     if not 0 <= pace < math.inf:
         raise InputError(f"The TR is {pace}. Give a number of seconds, 0 or more.")
-    originals = _dicom_files(opened)
+    if isinstance(opened, FolderRun) and opened.info.identity:
+        return _copy_dicom(opened, target, pace, progress)
     volumes = opened.pieces if isinstance(opened, FolderRun) else range(opened.info.n_volumes or 0)
-    paths = {
-        volume: target / (originals[volume].name if originals else f"volume-{volume:05d}.nii")
-        for volume in volumes
-    }
-    sidecar = {} if originals else _sidecar(opened.info)
-    sidecar_path = paths[min(paths)].with_suffix(".json")
+    paths = {volume: target / f"volume-{volume:05d}.nii" for volume in volumes}
+    sidecar, sidecar_path = _sidecar(opened.info), paths[min(paths)].with_suffix(".json")
     _prepare(target, [*paths.values(), *([sidecar_path] if sidecar else [])])
     if sidecar:
         write_json(sidecar_path, sidecar)
-    for played, frame in enumerate(_paced(opened, pace), start=1):
-        if originals:
-            content = originals[frame.volume].read_bytes()
-            with atomic_writer(paths[frame.volume]) as handle:
-                handle.write(content)
-        else:
-            write_image(paths[frame.volume], frame.data, opened.info.grid, tr=opened.info.tr)
+    frames = _paced(((frame.volume, frame) for frame in opened.frames()), pace)
+    for played, frame in enumerate(frames, start=1):
+        write_image(paths[frame.volume], frame.data, opened.info.grid, tr=opened.info.tr)
         if progress:
             progress(played, len(paths))
     return len(paths)
 
 
-def _paced(run: Run, pace: float) -> Iterator[Frame]:
-    """Yield each frame at its own time since the first, so that delays do not add up."""
+def _copy_dicom(
+    run: FolderRun, target: Path, pace: float, progress: Callable[[int, int], None] | None
+) -> int:
+    """Copy each file at the time of its last volume, which is when a scanner could write it."""
+    last = {path: volume for volume, piece in run.pieces.items() for path in piece.paths}
+    _prepare(target, [target / path.name for path in last])
+    due = (
+        (volume, [(path.name, _read(path)) for path in piece.paths if last[path] == volume])
+        for volume, piece in run.pieces.items()
+    )
+    for played, files in enumerate(_paced(due, pace), start=1):
+        for name, content in files:
+            with atomic_writer(target / name) as handle:
+                handle.write(content)
+        if progress:
+            progress(played, len(run.pieces))
+    return len(run.pieces)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Check the file and its rights."
+        ) from error
+
+
+def _paced(volumes: Iterable[tuple[int, _Item]], pace: float) -> Iterator[_Item]:
+    """Yield each item at its volume's time since the first, so that delays do not add up."""
     start = None
-    for frame in run.frames():
+    for volume, item in volumes:
         if start is None:
-            start = time.perf_counter() - frame.volume * pace
-        time.sleep(max(0.0, start + frame.volume * pace - time.perf_counter()))
-        yield frame
-
-
-def _dicom_files(run: Run) -> dict[int, Path]:
-    if not isinstance(run, FolderRun):
-        return {}
-    return {v: piece.path for v, piece in run.pieces.items() if not numbered_image(piece.path)}
+            start = time.perf_counter() - volume * pace
+        time.sleep(max(0.0, start + volume * pace - time.perf_counter()))
+        yield item
 
 
 def _sidecar(info: RunInfo) -> dict[str, object]:

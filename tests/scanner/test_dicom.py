@@ -34,14 +34,6 @@ def test_neurofeedback_run_is_on_the_grid_of_its_regions(real_data):
     np.testing.assert_allclose(info.grid.affine, region.affine, atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"), [("ge-slices", "one-file-per-slice"), ("siemens-xa60-enhanced", "enhanced")]
-)
-def test_other_layouts_are_refused(real_data, name, kind):
-    with pytest.raises(InputError, match=f"{kind}.*dcm2niix"):
-        open_run(real_data / "scanners" / name)
-
-
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize("angles", [(0, 0, 0), (90, 0, 0), (0, 90, 90), (20, -35, 110)])
 def test_any_orientation_and_slice_order(tmp_path, angles, direction):

@@ -1,0 +1,127 @@
+"""Walking the elements of a DICOM file (PS3.5, chapter 7).
+
+pydicom builds an object for each nested item, which is slow on an enhanced file, accepts files
+that are cut off, and quotes odd values in its warnings.
+"""
+
+import struct
+from collections.abc import Container
+from typing import Any
+
+Elements = dict[int, Any]
+
+PIXEL_DATA = 0x7FE00010
+MAX_ELEMENTS = 50_000_000
+MAX_DEPTH = 32
+_ITEM, _ITEM_END, _SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD
+_UNDEFINED = 0xFFFFFFFF
+_LONG_VRS = frozenset(b"OB OD OF OL OV OW SQ SV UC UN UR UT UV".split())
+_VRS = _LONG_VRS | set(b"AE AS AT CS DA DS DT FD FL IS LO LT PN SH SL SS ST TM UI UL US".split())
+_UNPACK = {
+    order: tuple(struct.Struct(order + form).unpack_from for form in ("HH2sH", "HHI", "I"))
+    for order in "<>"
+}
+
+
+class Walker:
+    """Collects chosen elements as views of a file's bytes, and sequences as lists of items.
+
+    Anything malformed or cut off raises `ValueError` or `struct.error`.
+
+    Parameters
+    ----------
+    content
+        The file.
+    values, sequences
+        The tags to keep, and the tags to descend into.
+    groups
+        Private groups to keep whole, since their tags are not fixed.
+    """
+
+    def __init__(
+        self,
+        content: bytes,
+        values: Container[int],
+        sequences: Container[int],
+        groups: Container[int],
+    ) -> None:
+        self._content, self._view = content, memoryview(content)
+        self._values, self._sequences, self._groups = values, sequences, groups
+        self._budget = MAX_ELEMENTS
+
+    def read(self, start: int, order: str) -> Elements:
+        """Read the data set at `start`, up to and including its pixels."""
+        # Some writers state one encoding and use the other, so the first element decides.
+        implicit = self._content[start + 4 : start + 6] not in _VRS
+        return self._data_set(start, len(self._content), implicit, order, 0)[0]
+
+    def _data_set(
+        self, at: int, end: int, implicit: bool, order: str, depth: int
+    ) -> tuple[Elements, int]:
+        content, values, sequences = self._content, self._values, self._sequences
+        explicit_head, implicit_head, long_length = _UNPACK[order]
+        found: Elements = {}
+        count, vr, budget, groups = 0, b"", self._budget, self._groups
+        while at < end:
+            if implicit:
+                group, element, length = implicit_head(content, at)
+            else:
+                group, element, vr, length = explicit_head(content, at)
+            tag, at, count = group << 16 | element, at + 8, count + 1
+            if tag == _ITEM_END:
+                break
+            if not tag or count > budget:
+                raise ValueError("unfilled, or too many elements")
+            if vr in _LONG_VRS:
+                (length,), at = long_length(content, at), at + 4
+            if length == _UNDEFINED and tag == PIXEL_DATA:
+                found[tag], at = self._fragments(at)
+            elif length == _UNDEFINED or tag in sequences:
+                # A sequence that passed through a system that did not know it is implicit inside.
+                inner = (True, "<") if vr == b"UN" else (implicit, order)
+                items, at = self._items(at, length, *inner, depth + 1)
+                if tag in sequences:
+                    found[tag] = items
+            else:
+                if tag in values or group in groups:
+                    found[tag] = self._view[at : at + length]
+                at += length
+            if tag == PIXEL_DATA and not depth:
+                break
+        if at > end:
+            raise ValueError("cut off")
+        self._budget -= count
+        return found, at
+
+    def _items(
+        self, at: int, size: int, implicit: bool, order: str, depth: int
+    ) -> tuple[list[Elements], int]:
+        items: list[Elements] = []
+        while size == _UNDEFINED or size > 0:
+            group, element, length = _UNPACK[order][1](self._content, at)
+            tag, start = group << 16 | element, at + 8
+            if tag == _SEQUENCE_END:
+                return items, start
+            self._budget -= 1
+            if tag != _ITEM or depth > MAX_DEPTH or self._budget < 0:
+                raise ValueError("not an item")
+            end = len(self._content) if length == _UNDEFINED else start + length
+            item, after = self._data_set(start, end, implicit, order, depth)
+            items.append(item)
+            if size != _UNDEFINED:
+                size -= after - at
+            at = after
+        return items, at
+
+    def _fragments(self, at: int) -> tuple[list[memoryview], int]:
+        """The offset table and fragments. Their delimiter shows that they are all written."""
+        fragments: list[memoryview] = []
+        while True:
+            group, element, length = _UNPACK["<"][1](self._content, at)
+            tag, at = group << 16 | element, at + 8
+            if tag == _SEQUENCE_END:
+                return fragments, at
+            if tag != _ITEM or len(fragments) > self._budget:
+                raise ValueError("not a fragment")
+            fragments.append(self._view[at : at + length])
+            at += length
