@@ -14,6 +14,7 @@ _LISTING_SHARE = 0.05  # Of the time, at most, goes on listing a folder that loo
 _EAGER_FILES = 32  # So many unfinished files are looked at in every poll.
 _LONGEST_RETRY = 1.0
 _BATCH = 200
+_HINT_WAIT = 0.01  # Events can be held up; a change unexplained for so long gets a listing.
 _CROWDED = 500  # Listing more names than this takes long enough to be worth avoiding.
 
 
@@ -36,6 +37,7 @@ class FolderPoller:
         self._list_at = self._cutoff = -math.inf
         self._hints = NameHints(folder)
         self._hints_work = False
+        self._changed_at = math.inf
 
     def poll(self) -> Iterator[tuple[Path, float]]:
         """Yield the files worth reading now, newest first, with their modification times."""
@@ -90,32 +92,35 @@ class FolderPoller:
     def _list(self) -> list[str]:
         """Note the new names in the folder, and return them."""
         now = time.perf_counter()
-        if len(self._names) > _CROWDED and (hinted := self._hints.take(self._names)):
-            self._hints_work = True
-            if new := hinted - self._names:
-                self._names |= new
-                # Let these be analysed first, but not put the listing off for ever.
-                if now < self._list_at + _LONGEST_RETRY:
-                    return self._note(new, now)
-                return self._note(new, now) + self._list_all(now)
-        return self._list_all(now)
-
-    def _list_all(self, now: float) -> list[str]:
         try:
             # The folder's time is a cheap hint, but shares cache it and round it.
             modified = self._folder.stat().st_mtime_ns
-            if (self._hints_work or modified == self._folder_modified) and now < self._list_at:
+            # Hinted files go ahead of the next listing, but do not put it off for ever.
+            hinting = len(self._names) > _CROWDED and now < self._list_at + _LONGEST_RETRY
+            if hinting and (fresh := self._take_hints(now)):
+                self._folder_modified, self._changed_at = modified, math.inf
+                return fresh
+            if modified != self._folder_modified:
+                self._changed_at = min(self._changed_at, now)
+            if now < min(self._list_at, self._changed_at + _HINT_WAIT * self._hints_work):
                 return []
             names = list_names(self._folder)
         except OSError as error:
             self.error = error
             return []
         new, self._names = names - self._names, names
-        self._folder_modified, self.error = modified, None
+        self._folder_modified, self._changed_at, self.error = modified, math.inf, None
         self._list_at = now + min(_LONGEST_RETRY, (time.perf_counter() - now) / _LISTING_SHARE)
         fresh = self._note(new, now)
         self._hints_work = self._hints_work and not fresh
         return fresh
+
+    def _take_hints(self, now: float) -> list[str]:
+        hinted = self._hints.take(self._names)
+        self._hints_work = self._hints_work or bool(hinted)
+        new = hinted - self._names
+        self._names |= new
+        return self._note(new, now)
 
     def _note(self, new: set[str], now: float) -> list[str]:
         fresh = sorted(filter(may_be_volume, new))
