@@ -1,0 +1,151 @@
+"""What a header says about the run, and about the bytes that follow it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats.io.run import RunInfo
+from nipype_rtstats.realtime.afni.commands import Commands, finite_numbers, malformed
+from nipype_rtstats.realtime.afni.geometry import describe_grid, read_grid
+
+MAX_CHANNELS = 128
+DATUMS = {"byte": "u1", "short": "i2", "float": "f4", "complex": "c8"}
+_BY_SLICE = {"2D+zt": True, "2D+z": True, "3D+t": False, "3D+timing": False, "3D": False}
+_BYTE_ORDERS = {"LSB_FIRST": "<", "MSB_FIRST": ">"}
+_PATTERN_ALIASES = {
+    "altplus": "alt+z",
+    "altminus": "alt-z",
+    "seqplus": "seq+z",
+    "seqminus": "seq-z",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """A run's description.
+
+    Attributes
+    ----------
+    info
+        Geometry and timing.
+    dtype
+        The voxels' type, in the sender's byte order.
+    images
+        The slices that each image of a volume holds, in the order of arrival.
+    channels
+        How many channels take turns, an image each.
+    """
+
+    info: RunInfo
+    dtype: np.dtype[Any]
+    images: tuple[slice, ...]
+    channels: int
+
+
+def read_header(commands: Commands) -> Header:
+    """Check the commands and interpret them."""
+    warnings: list[str] = []
+    grid = read_grid(commands, warnings)
+    n_slices = grid.shape[2]
+    by_slice = commands.choice("ACQUISITION_TYPE", _BY_SLICE, True)
+    arrival = _arrival(commands, n_slices) if by_slice else None
+    dtype = commands.choice("BYTEORDER", _BYTE_ORDERS, "=") + commands.choice("DATUM", DATUMS, "i2")
+    channels, tr = _channels(commands), _tr(commands)
+    if channels > 1:
+        warnings.append(f"The AFNI sender has {channels} channels; only the first is analysed.")
+    if commands.unknown:
+        warnings.append(f"{commands.unknown} unknown line(s) of the AFNI header were ignored.")
+    times = _slice_times(commands, n_slices, tr, by_slice, warnings)
+    info = RunInfo(grid, tr, slice_times=times, name="the AFNI stream", warnings=tuple(warnings))
+    images = [slice(0, n_slices)] if arrival is None else [slice(z, z + 1) for z in arrival]
+    return Header(info, np.dtype(dtype), tuple(images), channels)
+
+
+def write_header(info: RunInfo, datum: str) -> bytes:
+    """Return the header for whole little-endian volumes of the type `datum`."""
+    times = info.slice_times if info.slice_axis == 2 else None
+    lines = [
+        f"ACQUISITION_TYPE {'3D+timing' if times else '3D+t'}",
+        "ZORDER seq",
+        f"DATUM {datum}",
+        "BYTEORDER LSB_FIRST",
+        *describe_grid(info.grid),
+    ]
+    if info.tr:
+        lines.append(f"TR {float(info.tr)}")
+    if times:
+        # Microseconds are enough, and keep the line short for AFNI's line buffer.
+        lines.append("TPATTERN explicit " + " ".join(str(round(float(t), 6)) for t in times))
+    return "\n".join([*lines, "\0"]).encode()
+
+
+def _channels(commands: Commands) -> int:
+    if "NUM_CHAN" not in commands:
+        return 1
+    expected = f"a number from 1 to {MAX_CHANNELS}"
+    (channels,) = commands.integers("NUM_CHAN", (1,), expected)
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise malformed("NUM_CHAN", expected)
+    return channels
+
+
+def _tr(commands: Commands) -> float | None:
+    """AFNI assumes 1 s where none is sent; a wrong TR is a wrong design, so it stays unknown."""
+    if "TR" not in commands:
+        return None
+    (tr,) = commands.numbers("TR", (1,), "the TR in seconds")
+    if tr < 0:
+        raise malformed("TR", "a TR in seconds that is above 0")
+    return tr or None
+
+
+def _orders(n_slices: int) -> dict[str, list[int]]:
+    """The slices in the order of acquisition, for each named pattern."""
+    up = list(range(n_slices))
+    down = up[::-1]
+    return {
+        "seq+z": up,
+        "seq-z": down,
+        "alt+z": up[::2] + up[1::2],
+        "alt-z": down[::2] + down[1::2],
+        "alt+z2": up[1::2] + up[::2],
+        "alt-z2": down[1::2] + down[::2],
+    }
+
+
+def _arrival(commands: Commands, n_slices: int) -> list[int]:
+    words = commands.words.get("ZORDER", ["alt"])
+    if words in (["alt"], ["seq"]):
+        return _orders(n_slices)[f"{words[0]}+z"]
+    if words[:1] == ["explicit"]:
+        numbers = finite_numbers(words[1:])
+        for base in 0, 1:
+            if sorted(numbers) == list(range(base, base + n_slices)):
+                return [int(number) - base for number in numbers]
+    raise malformed("ZORDER", "alt, seq, or explicit followed by each slice's number once")
+
+
+def _slice_times(
+    commands: Commands, n_slices: int, tr: float | None, by_slice: bool, warnings: list[str]
+) -> tuple[float, ...] | None:
+    words = commands.words.get("TPATTERN")
+    if words is None:
+        # Senders put slices in sequence whatever the scanner did, so only "alt" tells the timing.
+        timed = by_slice or commands.words.get("ACQUISITION_TYPE") == ["3D+timing"]
+        if not timed or commands.words.get("ZORDER", ["alt"] if by_slice else []) != ["alt"]:
+            return None
+        words = ["alt+z"]
+    name = words[0] if words else ""
+    if order := _orders(n_slices).get(_PATTERN_ALIASES.get(name, name)):
+        return tuple((np.argsort(order) * tr / n_slices).tolist()) if tr else None
+    if name in ("zero", "simult"):
+        return (0.0,) * n_slices
+    times = finite_numbers(words[1:]) if name == "explicit" else []
+    if len(times) == n_slices and min(times) >= 0 and (tr is None or max(times) <= tr):
+        return tuple(times)
+    warnings.append(
+        "The AFNI sender's TPATTERN is ignored: it is neither a known pattern nor "
+        f"{n_slices} times in seconds within the TR."
+    )
+    return None
