@@ -63,10 +63,9 @@ class Study:
 
     def detrended(self) -> Array:
         """Return the frames without drift and confounds; unusable voxels are zero."""
-        design = self.analysis.model.design
-        task = np.any([rows.any(axis=0) for rows in design.default_contrasts().values()], axis=0)
-        frames = self.analysis.kept_frames() * self.analysis.layout().usable
-        return responses.detrend(frames, self.analysis.rows()[:, ~task])
+        frames = np.array(self.analysis.kept) * self.analysis.layout().usable
+        trends = np.array(self.analysis.rows)[:, ~self.analysis.model.task_columns]
+        return responses.detrend(frames, trends)
 
     def image(self, name: str, values: Array) -> str:
         """Write one value per analysed voxel."""

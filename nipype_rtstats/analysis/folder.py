@@ -11,12 +11,8 @@ from nipype_rtstats._types import PathLike
 from nipype_rtstats.io.atomic import atomic_writer
 
 _FILES = (
-    "summary.json",
-    "mask.nii.gz",
-    "boldref.nii.gz",
-    "design.tsv",
-    "report.html",
-    "frames.tsv",
+    "summary.json mask.nii.gz boldref.nii.gz tsnr.nii.gz design.tsv frames.tsv report.html "
+    "bold.nii.gz checkpoint.npz pushed-events.tsv"
 )
 _MAP = r"contrast-[A-Za-z0-9]+_stat-\w+(_desc-\w+)?_statmap\.nii\.gz"
 
@@ -38,9 +34,12 @@ class OutputFolder:
 
     def results(self) -> list[Path]:
         """List the files that an earlier run with this prefix left."""
-        names = "|".join([*map(re.escape, _FILES), _MAP])
+        return self._ours(self.path)
+
+    def _ours(self, folder: Path) -> list[Path]:
+        names = "|".join([*map(re.escape, _FILES.split()), _MAP])
         ours = re.compile(f"{re.escape(self.prefix)}({names})")
-        return sorted(path for path in self.path.iterdir() if ours.fullmatch(path.name))
+        return sorted(path for path in folder.glob("*") if ours.fullmatch(path.name))
 
     def create(self) -> None:
         """Make the folder, and make sure that it can be written to."""
@@ -69,10 +68,21 @@ class OutputFolder:
                 "Choose another folder, or give --overwrite."
             )
 
-    def clear(self) -> None:
-        """Remove an earlier run's files, so that no stale map lies among the new ones."""
-        for path in self.results():
+    def clear(self, keep: tuple[str, ...] | None = None) -> None:
+        """Remove an earlier run's files, so that no stale map lies among the new ones.
+
+        A run that is resumed names the files to `keep`, and keeps its snapshots too.
+        """
+        spared = [self.file(name) for name in keep or ()]
+        # The checkpoint goes last: while anything else is left, it says what that belongs to.
+        for path in sorted(self.results(), key=lambda path: path.suffix == ".npz"):
+            if path not in spared:
+                path.unlink()
+        for path in self.path.glob(".*.partial") if keep else ():  # left by the kill
             path.unlink()
+        if keep is None:
+            for path in self._ours(self.path / "snapshots"):
+                path.unlink()
 
     def receive(self, files: list[Path], overwrite: bool) -> list[Path]:
         """Copy a run's results here. The same results, saved again, replace nothing."""

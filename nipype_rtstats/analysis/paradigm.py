@@ -24,11 +24,17 @@ def _columns(path: str | None, names: Sequence[str] = ()) -> dict[str, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Paradigm:
-    """The content of the files that the settings name."""
+    """The content of the files that the settings name.
+
+    `conditions` are declared ahead of their events, which are `pushed` during the run.
+    """
 
     events: tuple[Event, ...] = ()
     table: Mapping[str, Array] = field(default_factory=dict)
     confounds: Mapping[str, Array] = field(default_factory=dict)
+
+    conditions: tuple[str, ...] = ()
+    pushed: tuple[Event, ...] = ()
 
     @classmethod
     def load(cls, settings: Settings, events: Iterable[Sequence[Any]] = ()) -> "Paradigm":
@@ -37,7 +43,12 @@ class Paradigm:
             tuple(map(check_event, [*read_events(settings.events), *events])),
             _columns(settings.design),
             _columns(settings.confounds, settings.confound_columns),
+            getattr(settings, "condition", ()),
         )
+
+    def all_conditions(self) -> list[str]:
+        """Return the names that have regressors."""
+        return sorted({event.condition for event in self.events}.union(self.conditions))
 
     def check(self, settings: Settings, n_volumes: int | None, end: float | None) -> list[str]:
         """Compare with a run that stores `n_volumes` and ends at `end` s; return warnings."""

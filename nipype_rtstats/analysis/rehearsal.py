@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.analysis.feedback import Feedback
 from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.model import build_model
 from nipype_rtstats.analysis.paradigm import Paradigm
@@ -16,7 +17,7 @@ from nipype_rtstats.io.run import Frame, Grid, RunInfo
 
 _GRID = Grid((8, 8, 8), np.diag([3.0, 3.0, 3.0, 1.0]))
 # Options that choose kernels. The others name files or belong to the real run.
-_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "magnitude_only")
+_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "magnitude_only", "realign")
 
 
 def rehearse(settings: StreamSettings, paradigm: Paradigm) -> None:
@@ -36,9 +37,14 @@ def rehearse(settings: StreamSettings, paradigm: Paradigm) -> None:
     tiny = Settings(**kept, contrast=contrasts, drift_order=1)
     events = tuple(Event(start + 4.0, 8.0, "a") for start in range(0, 48, 16))
     analysis = Analysis(tiny, Paradigm(events), RunInfo(_GRID, tr=2.0))
-    noise = np.random.default_rng(0).normal(1000.0, 10.0, (24, *_GRID.shape))
-    noise[..., 0] += 1e3 * np.arange(24)[:, None, None]  # the far tail has a kernel of its own
+    noise = np.random.default_rng(0).normal(1000.0, 10.0, (30, *_GRID.shape))
+    noise[:, 2:6, 2:6, 2:6] += 5e3  # something to realign
+    noise[:, 3, 3, 3] += 50 * np.arange(30)  # the far tail has a kernel of its own
     kinds = ("c8", "c16") if settings.method == "complex" else ("f4", "f8")
     for volume, data in enumerate(noise):
         analysis.push(Frame(volume, data.astype(kinds[volume % 2])))
     analysis.maps()
+    analysis.state()
+    feedback = Feedback({"a": np.arange(3)}, np.array([False]))
+    for data in noise:
+        feedback.update(data.ravel(), np.ones(1), baseline=True, use=True)

@@ -1,5 +1,6 @@
 """Writing an analysis to its output folder."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +16,23 @@ from nipype_rtstats.analysis.saved_maps import UPPER_TAIL
 from nipype_rtstats.analysis.summary import SUMMARY_VERSION
 from nipype_rtstats.estimators import Subspace
 from nipype_rtstats.io.atomic import write_json
-from nipype_rtstats.io.bids import file_labels
 from nipype_rtstats.io.nifti_writer import write_image, write_series
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.io.tables import write_table
 
 
-def write_results(analysis: Analysis, maps: dict[str, ContrastMap], folder: OutputFolder) -> Path:
-    """Write the maps, the mask and the design, and last of all the summary, which is returned."""
+def write_results(
+    analysis: Analysis,
+    maps: dict[str, ContrastMap],
+    folder: OutputFolder,
+    extra: Mapping[str, Path] | None = None,
+) -> Path:
+    """Write the maps, the mask and the tables, and last of all the summary, which is returned.
+
+    `extra` names files of the run that are in the folder already.
+    """
     grid, model, layout = analysis.info.grid, analysis.model, analysis.layout()
-    labels = file_labels(list(model.contrasts))
+    labels = model.labels
     contrasts: dict[str, Any] = {
         name: {"label": labels[name], "weights": weights.tolist(), "estimable": name in maps}
         | (_write_contrast(maps[name], labels[name], grid, folder) if name in maps else {})
@@ -39,7 +47,12 @@ def write_results(analysis: Analysis, maps: dict[str, ContrastMap], folder: Outp
     files = {
         "mask": write_image(folder.file("mask.nii.gz"), layout.volume(1.0) > 0, grid),
         "boldref": write_image(folder.file("boldref.nii.gz"), reference, grid),
-        "design": write_table(folder.file("design.tsv"), model.design.names, analysis.rows()),
+        "tsnr": write_image(
+            folder.file("tsnr.nii.gz"), layout.volume(analysis.monitor.quality.tsnr()), grid
+        ),
+        "frames": write_frames(folder.file("frames.tsv"), analysis.table),
+        **(extra or {}),
+        "design": write_table(folder.file("design.tsv"), model.design.names, analysis.rows),
     }
     left_out = analysis.preparation.screen.count_unusable(layout.index)
     unused = sorted(
@@ -63,15 +76,40 @@ def write_results(analysis: Analysis, maps: dict[str, ContrastMap], folder: Outp
     return write_json(folder.file("summary.json"), summary)
 
 
+def write_frames(path: Path, table: list[dict[str, float]]) -> Path:
+    """Write frames.tsv."""
+    return write_table(path, list(table[0]), (row.values() for row in table))
+
+
+def write_snapshot(
+    maps: Mapping[str, ContrastMap],
+    labels: Mapping[str, str],
+    volume: int,
+    grid: Grid,
+    folder: OutputFolder,
+) -> None:
+    """Write the z maps as they are after a volume."""
+    snapshots = OutputFolder(folder.path / "snapshots", folder.prefix)
+    snapshots.create()
+    for name, tested in maps.items():
+        path = snapshots.map_file(labels[name], "z", f"volume{volume:05d}")
+        write_image(path, tested.z, grid, intent="z score")
+
+
 def _closing_warnings(
     analysis: Analysis, maps: dict[str, ContrastMap], left_out: dict[str, int]
 ) -> list[str]:
     warnings = []
-    if any(left_out.values()):
-        warnings.append(
-            f"{left_out['non_finite']} voxel(s) with NaN or infinity and {left_out['constant']} "
-            "constant voxel(s) are left out of the mask."
-        )
+    faults = {
+        "non_finite": "with NaN or infinity",
+        "constant": "constant",
+        "out_of_view": "moved out of view",
+    }
+    if counts := [f"{count} {faults[name]}" for name, count in left_out.items() if count]:
+        warnings.append(f"Voxels left out of the mask: {', '.join(counts)}.")
+    if spikes := sum(row["spike"] for row in analysis.table):
+        fate = "left out of" if analysis.settings.censor_spikes else "kept in"
+        warnings.append(f"{spikes} frame(s) are flagged as spikes, and {fate} the fit.")
     if absent := [name for name in analysis.model.contrasts if name not in maps]:
         warnings.append(no_map_reason(analysis, absent))
     return warnings
@@ -88,9 +126,9 @@ def no_map_reason(analysis: Analysis, names: list[str]) -> str:
 
 
 def _write_fitted(analysis: Analysis, weights: Array, path: Path) -> Path:
-    estimator, layout = analysis.current_estimator(), analysis.layout()
+    estimator, layout = analysis.fitting.estimator(), analysis.layout()
     assert isinstance(estimator, Subspace)
-    volumes = map(layout.volume, estimator.fitted_signal(weights, analysis.rows()))
+    volumes = map(layout.volume, estimator.fitted_signal(weights, analysis.rows))
     grid, tr = analysis.info.grid, analysis.model.timing.tr
     return write_series(path, volumes, len(analysis.volumes), np.float32, grid, tr)
 

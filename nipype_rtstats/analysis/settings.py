@@ -7,6 +7,12 @@ from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats.analysis.methods import METHODS, WHITE_NOISE_METHODS
 from nipype_rtstats.analysis.options import Options, flag, option
 
+_NEEDS = {
+    "confound_columns": "confounds",
+    "reference": "realign",
+    "motion_regressors": "realign",
+    "baseline": "roi",
+}
 _EXCLUSIVE = (
     ("phase", "imaginary"),
     ("design", "slice_timing"),
@@ -52,6 +58,29 @@ class Settings(Options):
     mask: str = option(
         "auto", "file", "The voxels to analyse; auto finds the head in the first kept volume.",
         "auto|all|FILE", choices=("auto", "all"))
+    realign: bool = option(False, "flag", "Correct head motion.")
+    reference: str | None = option(
+        None, "file", "A volume on the run's grid to realign to. Default: the first kept one.",
+        "FILE")
+    motion_regressors: int = option(
+        0, "int", "Model the estimated motion: its 6 parameters, 12 with their differences, or 24 "
+        "with the squares of both.", "N", least=0, most=24)
+    spike_fd: float = option(
+        0.5, "float", "The framewise displacement above which a frame is a spike.", "MM", least=0)
+    spike_dvars: float = option(
+        1.5, "float", "The multiple of the recent median DVARS above which a frame is a spike.",
+        "X", least=1)
+    censor_spikes: bool = option(False, "flag", "Leave spikes out of the fit.")
+    censor: tuple[int, ...] = option(
+        (), "int", "A volume, counted from 0, to treat as missing.", "N", many=True, least=0)
+    roi: tuple[str, ...] = option(
+        (), "file", "A mask or a label image, whose regions are measured in every frame.", "FILE",
+        many=True)
+    baseline: str | None = option(
+        None, "text", "The condition that percent change is measured against. Default: the time "
+        "without any event.", "NAME")
+    baseline_delay: float = option(
+        4.0, "float", "How long the baseline lags behind the events.", "S", least=0, most=60)
     fwhm: float = option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
     threshold: str = option(
         "fdr:0.05", "text", "uncorrected, bonferroni, fdr or rft, with an error rate; z or rho, "
@@ -134,8 +163,11 @@ class Settings(Options):
                 raise InputError(
                     f"--design is used as it is, so {flag(name)} has no effect. Leave one out."
                 )
-        if self.confound_columns and not self.confounds:
-            raise InputError("--confound-columns picks from a table. Give it with --confounds.")
+        if self.motion_regressors not in (0, 6, 12, 24):
+            raise InputError(f"--motion-regressors is {self.motion_regressors}. Give 6, 12 or 24.")
+        for name, needed in _NEEDS.items():
+            if getattr(self, name) and not getattr(self, needed):
+                raise InputError(f"{flag(name)} works only together with {flag(needed)}.")
         for first, second in _EXCLUSIVE:
             if getattr(self, first) and getattr(self, second):
                 raise InputError(f"{flag(first)} and {flag(second)} do not go together.")
@@ -161,4 +193,30 @@ class StreamSettings(Settings):
     idle_timeout: float | None = option(
         None, "float", "End when nothing has come for this long. Default: wait for the first "
         "volume, then 30 s or 10 TRs, whichever is longer.", "S", least=0.01)
+    missing_timeout: float | None = option(
+        None, "float", "How long a volume that is absent from a folder is waited for once later "
+        "ones are there. Default: two TRs, and at least 2 s.", "S", least=0)
+    save_bold: bool = option(False, "flag", "Write the volumes as received to bold.nii.gz.")
+    resume: bool = option(False, "flag", "Go on from the output folder's checkpoint.")
+    checkpoint_every: float = option(5.0, "float", "Time between checkpoints.", "S", least=0)
+    snapshot_every: int | None = option(
+        None, "int", "Write the z maps after every so many frames.", "N", least=1)
+    send: tuple[str, ...] = option(
+        (), "text", "Send each frame's values as JSON to udp://HOST:PORT, or in AFNI's receiver "
+        "protocol to afni://HOST:PORT.", "ADDRESS", many=True)
+    send_value: str = option(
+        "mean", "text", "The value of each region that an AFNI receiver gets.",
+        choices=("mean", "percent", "activation"))
+    condition: tuple[str, ...] = option(
+        (), "text", "A condition whose events are pushed during the run.", "NAME", many=True)
+    listen_events: str | None = option(
+        None, "text", "Take pushed events as JSON on udp://HOST:PORT.", "ADDRESS")
+    allow: tuple[str, ...] = option(
+        (), "text", "An address or network that may send to a listener beyond loopback.",
+        "ADDRESS", many=True)
     # fmt: on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.condition and self.design:
+            raise InputError("--condition and --design do not go together.")

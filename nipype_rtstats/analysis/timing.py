@@ -26,7 +26,7 @@ def settle_timing(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Timi
     """Take the TR from the option or else the run, and refuse a paradigm that does not fit."""
     tr = settings.tr or info.tr
     if tr is None and (
-        paradigm.events or settings.high_pass or settings.period or settings.stop_band
+        paradigm.all_conditions() or settings.high_pass or settings.period or settings.stop_band
     ):
         raise InputError(
             f"The TR of {info.name} is in neither its header nor a sidecar. Give it with --tr."

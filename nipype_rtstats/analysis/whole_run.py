@@ -48,7 +48,7 @@ def _stop_bands(settings: Settings) -> list[tuple[float, float]]:
 
 def temporal_smoothness(analysis: Analysis) -> tuple[float, Array, float]:
     """Return an spmz analysis' sigma_t in frames, pooled and by voxel, and lambda (Eq. 13)."""
-    estimator, tr = analysis.current_estimator(), analysis.model.timing.tr
+    estimator, tr = analysis.fitting.estimator(), analysis.model.timing.tr
     assert isinstance(estimator, SPMZ)
     assert tr
     smoothness = estimator.smoothness()
@@ -60,7 +60,7 @@ def temporal_smoothness(analysis: Analysis) -> tuple[float, Array, float]:
 def finish(analysis: Analysis, progress: Callable[[int, int], None] | None) -> None:
     """Refit the kept frames through the frequency filter, and find permutation thresholds."""
     settings, model, judge = analysis.settings, analysis.model, analysis.judge
-    frames, rows = analysis.kept_frames(), analysis.rows()
+    frames, rows = np.array(analysis.kept), np.array(analysis.rows)
     if settings.stop_band:
         assert model.timing.tr
         basis = pass_band(np.array(analysis.volumes), model.timing.tr, _stop_bands(settings))
@@ -71,15 +71,15 @@ def finish(analysis: Analysis, progress: Callable[[int, int], None] | None) -> N
         # What the filter leaves of a regressor inside a stop band is rounding error.
         filtered[:, np.linalg.norm(filtered, axis=0) < 1e-10 * np.linalg.norm(rows, axis=0)] = 0
         frames, rows = basis @ frames, filtered
-        analysis.estimator = model.estimator(frames.shape[1], analysis.threads)
-        analysis.estimator.update(frames, rows)
+        analysis.fitting.replace(model.estimator(frames.shape[1], analysis.threads))
+        analysis.fitting.estimator().update(frames, rows)
         cost = len(analysis.volumes) - len(basis)
         analysis.warnings.append(f"The frequency filter costs {cost} degrees of freedom.")
     if not judge.threshold.kind.startswith("permutation"):
         return
     frames = frames[:, analysis.layout().usable]
     for name, weights in model.contrasts.items():
-        if not frames.size or analysis.current_estimator().test(weights) is None:
+        if not frames.size or analysis.fitting.estimator().test(weights) is None:
             continue
 
         def evidence(data: Array, weights: Array = weights) -> Array:

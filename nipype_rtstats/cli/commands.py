@@ -57,7 +57,7 @@ def fit(bold: tuple[str, ...], out: str, **options: Any) -> None:
 def stream(source: str, out: str, **options: Any) -> None:
     """Analyse frames as they come.
 
-    SOURCE is a folder that a scanner fills, or a 4D image.
+    SOURCE is a folder that a scanner fills, a 4D image, or afni://HOST:PORT to listen on.
     """
     from nipype_rtstats.cli.streaming import follow
 
@@ -66,15 +66,19 @@ def stream(source: str, out: str, **options: Any) -> None:
 
 @main.command()
 @click.argument("run")
-@click.option("--to", "target", required=True, metavar="TARGET", help="The folder to fill.")
+@click.option(
+    "--to", "target", required=True, metavar="TARGET", help="A folder, or afni://HOST:PORT."
+)
 @click.option("--tr", type=float, metavar="S", help="The pace; 0 for none. Default: the run's TR.")
 def replay(run: str, target: str, tr: float | None) -> None:
     """Play a finished run as a scanner would."""
     from nipype_rtstats.cli.display import progress
+    from nipype_rtstats.realtime.afni import replay_to_afni
     from nipype_rtstats.realtime.replay import replay_to_folder
 
+    play = replay_to_afni if "://" in target else replay_to_folder
     with progress("Replaying") as advance:
-        played = replay_to_folder(run, target, tr, advance)
+        played = play(run, target, tr, advance)
     click.echo(f"Played {played} volumes to {target}")
 
 

@@ -40,7 +40,7 @@ class Design:
     Attributes
     ----------
     names : tuple of str
-        The columns: drift, then confounds, then conditions.
+        The columns: nuisance first, and conditions last.
     conditions : tuple of str
         The names that are of interest, each of which is a contrast against baseline.
 
@@ -93,6 +93,7 @@ class Design:
         confounds: Mapping[str, ArrayLike] | None = None,
         discard: int = 0,
         start_time: float = 0.0,
+        conditions: Iterable[str] = (),
     ) -> "Design":
         """Convolve events with a response, and add drift and confounds.
 
@@ -117,10 +118,12 @@ class Design:
             Volumes before the first one that is analysed.
         start_time
             The time at which volume 0 is sampled, on the clock of the onsets.
+        conditions
+            Names that get regressors even if they have no events yet.
         """
         _check_tr(tr)
         bases = response_bases(hrf, tr)
-        grouped: dict[str, list[Event]] = {}
+        grouped: dict[str, list[Event]] = {name: [] for name in conditions}
         for event in map(check_event, events):
             grouped.setdefault(event.condition, []).append(event)
         trains = {name: EventTrain(grouped[name]) for name in sorted(grouped)}
@@ -201,6 +204,15 @@ class Design:
             if not _NUISANCE.fullmatch(str(name)) and not _is_level(np.asarray(table[name], float))
         }
         return cls(names, parts, conditions, min(sizes))
+
+    def _with_blanks(self, names: Sequence[str]) -> "Design":
+        """Put columns of zeros in front, for regressors that are measured as the frames come."""
+        columns = {
+            name: [self.names[i] for i in rows.argmax(axis=1)]
+            for name, rows in self.default_contrasts().items()
+        }
+        parts = [lambda volumes: np.zeros((len(volumes), len(names))), *self._parts]
+        return Design([*names, *self.names], parts, columns, self._n_rows)
 
     def rows(self, volumes: ArrayLike) -> Array:
         """Return the rows (volumes, regressors) of stored volumes, which count from 0."""

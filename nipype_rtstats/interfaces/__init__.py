@@ -19,6 +19,7 @@ from nipype_rtstats.interfaces.diagnostics import (
     TemporalSmoothness,
 )
 from nipype_rtstats.interfaces.maps import CompareMaps, NullDof, SpatialSmoothness
+from nipype_rtstats.interfaces.realign import Realign
 from nipype_rtstats.interfaces.results import MakeReport, SaveResults
 from nipype_rtstats.interfaces.simulation import Simulate
 from nipype_rtstats.interfaces.thresholds import RandomFieldThreshold, ThresholdMap
@@ -41,6 +42,7 @@ __all__ = [
     "NullDof",
     "PermutationThreshold",
     "RandomFieldThreshold",
+    "Realign",
     "SaveResults",
     "Simulate",
     "SpatialSmoothness",

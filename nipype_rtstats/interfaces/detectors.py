@@ -10,16 +10,19 @@ from nipype_rtstats.analysis.fit import fit_run
 from nipype_rtstats.analysis.methods import WHITE_NOISE_METHODS
 from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.analysis.summary import read_summary, result_files
-from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
+from nipype_rtstats.interfaces.specs import (
+    ThreadedInputSpec,
+    given_options,
+    run_source,
+    with_options,
+)
 
 # Options that a node takes from its class, from Nipype, or from other nodes.
 NOT_INPUTS = ("method", "threads", "report", "overwrite")
 
 
-class _DetectorInputSpec(RunInputSpec):
-    num_threads = traits.Int(
-        1, usedefault=True, nohash=True, desc="Follows the node's n_procs. Results do not."
-    )
+class _DetectorInputSpec(ThreadedInputSpec):
+    pass
 
 
 def _maps(desc: str) -> Any:
@@ -39,6 +42,7 @@ class _DetectorOutputSpec(TraitedSpec):
     cutoffs = traits.List(traits.Float, desc="The z that each threshold came to.")
     mask_file = File(exists=True, desc="The voxels that were tested.")
     design_file = File(exists=True, desc="The design's rows for the analysed frames.")
+    frames_file = File(exists=True, desc="Motion, quality and regions in each frame.")
     summary_file = File(exists=True, desc="Settings, degrees of freedom, thresholds, warnings.")
     results = _maps("Every file written, for MakeReport and SaveResults.")
 
@@ -68,7 +72,10 @@ def _outputs(summary_file: Path) -> dict[str, Any]:
         "cutoffs": [entry["z_threshold"] for entry in tested.values()],
         "summary_file": str(summary_file),
         "results": [str(path) for path in result_files(summary_file)],
-        **{f"{name}_file": str(folder / summary["files"][name]) for name in ("mask", "design")},
+        **{
+            f"{name}_file": str(folder / summary["files"][name])
+            for name in ("mask", "design", "frames")
+        },
         **{
             f"{stat}_maps": [str(folder / names[stat]) for names in files if stat in names]
             for stat in ("z", "p", "stat", "thresholded", "effect", "variance", "rho", "fitted")

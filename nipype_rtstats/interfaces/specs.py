@@ -60,6 +60,14 @@ class RunInputSpec(BaseInterfaceInputSpec):
     )
 
 
+class ThreadedInputSpec(RunInputSpec):
+    """The inputs of those that can use several cores."""
+
+    num_threads = traits.Int(
+        1, usedefault=True, nohash=True, desc="Follows the node's n_procs. Results do not."
+    )
+
+
 def run_source(inputs: Any) -> list[str]:
     """Return `in_file` as a list."""
     return [inputs.in_file] if isinstance(inputs.in_file, str) else list(inputs.in_file)

@@ -125,6 +125,7 @@ _define_operators()
 
 splat = _unary(lambda b, x: x)
 sqrt = _unary(_llvm("sqrt"))
+floor = _unary(_llvm("floor"))
 absolute = _unary(_llvm("fabs"))
 copysign = _binary(_llvm("copysign"))
 # Both return the second operand where the first is NaN.

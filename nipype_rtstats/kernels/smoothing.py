@@ -19,7 +19,8 @@ def gaussian_taps(sigma: float) -> Array:
 
 
 @inline
-def _mirror(index: int, size: int) -> int:
+def mirror(index: int, size: int) -> int:
+    """Fold an index that lies beyond an axis back into it."""
     index %= 2 * size
     return index if index < size else 2 * size - 1 - index
 
@@ -62,13 +63,13 @@ def convolve(
     left, right = np.empty(margin, np.int64), np.empty(margin, np.int64)
     for y in range(ny):
         for tap in range(len(along_y)):
-            y_offsets[y, tap] = _mirror(y + tap - len(along_y) // 2, ny) * nx
+            y_offsets[y, tap] = mirror(y + tap - len(along_y) // 2, ny) * nx
     for i in range(margin):
-        left[i], right[i] = margin + _mirror(i - margin, nx), margin + _mirror(nx + i, nx)
+        left[i], right[i] = margin + mirror(i - margin, nx), margin + mirror(nx + i, nx)
 
     for z in range(start, stop):
         for tap in range(len(along_z)):
-            z_offsets[tap] = _mirror(z + tap - len(along_z) // 2, nz) * nx * ny
+            z_offsets[tap] = mirror(z + tap - len(along_z) // 2, nz) * nx * ny
         _blend(volume, z_offsets, along_z, plane, 0, nx * ny)
         for y in range(ny):
             _blend(plane, y_offsets[y], along_y, line, margin, nx)

@@ -54,3 +54,18 @@ def weigh(weights: Array, diagonal: Array, matrix: Array) -> None:
             for j in range(weights.shape[1]):
                 total += weights[i, j] * weights[k, j] * load(diagonal, j * WIDTH)
             store(matrix, (i * n + k) * WIDTH, total)
+
+
+@inline
+def invert(factor: Array, work: Array, inverse: Array) -> None:
+    """Write the whole inverse of L L' to `inverse`. `work` is a matrix of the same size."""
+    n = len(factor)
+    for i in range(n):  # row i of `work` becomes column i of the inverse of L
+        store(work, (i * n + i) * WIDTH, load(factor, (i * n + i) * WIDTH))
+        for j in range(i + 1, n):
+            total = dot(j - i, factor, (j * n + i) * WIDTH, work, (i * n + i) * WIDTH)
+            store(work, (i * n + j) * WIDTH, (0.0 - total) * load(factor, (j * n + j) * WIDTH))
+        for j in range(i + 1):
+            total = dot(n - i, work, (i * n + i) * WIDTH, work, (j * n + i) * WIDTH)
+            store(inverse, (i * n + j) * WIDTH, total)
+            store(inverse, (j * n + i) * WIDTH, total)

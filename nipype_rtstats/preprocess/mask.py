@@ -50,11 +50,13 @@ class VoxelScreen:
         return self.held
 
     def usable(self, index: Array) -> Array:
-        """Tell which of these voxels have varied and have always been finite."""
+        """Tell which of these voxels have varied and have always been finite and in view."""
         return self.flags[index] == voxels.VARIES
 
     def count_unusable(self, index: Array) -> dict[str, int]:
         """Count the others by their fault."""
         flags = self.flags[index]
-        broken = int(np.count_nonzero(flags & voxels.BROKEN))
-        return {"non_finite": broken, "constant": int(np.count_nonzero(flags == 0))}
+        broken = flags & voxels.BROKEN > 0
+        faults = {"non_finite": broken, "constant": flags == 0}
+        faults["out_of_view"] = ~broken & (flags & voxels.OUT_OF_VIEW > 0)
+        return {name: int(np.count_nonzero(found)) for name, found in faults.items()}

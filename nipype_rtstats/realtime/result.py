@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from nipype_rtstats.analysis.maps import ContrastMap
+from nipype_rtstats.analysis.record import FrameRecord
 
 
-@dataclass(frozen=True, eq=False)
-class FrameResult:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameResult(FrameRecord):
     """The analysis after one more volume. It never changes, so it can be kept.
 
     Attributes
@@ -15,14 +16,28 @@ class FrameResult:
     volume
         The volume's number, from 0, with discarded volumes counted.
     maps
-        By contrast name. A contrast that cannot be estimated yet is absent.
+        A `ContrastMap` by contrast name. A contrast that cannot be estimated yet is absent.
+    maps_volume
+        The last volume in `maps`. It is earlier than `volume` only while the runner catches up.
+    regions
+        `RegionValues` by region name.
+    motion
+        With realignment, ``trans_x`` to ``rot_z`` in mm and radians; else None.
+    framewise_displacement
+        Millimetres since the last frame. This and the next two are NaN where unknown.
+    dvars
+        Root mean square change since the last frame, in percent of the mean intensity.
+    tsnr
+        The temporal signal-to-noise ratio so far, averaged over the mask.
+    spike, censored
+        Whether the frame is flagged, and whether it is left out of the fit.
     latency_ms
         From the volume being complete to this result being published.
     warnings
         Those that are new since the last result.
     """
 
-    volume: int
     maps: Mapping[str, ContrastMap]
+    maps_volume: int
     latency_ms: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...]

@@ -1,7 +1,7 @@
 """Where the runner's frames come from."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from nipype_rtstats._types import Array, PathLike
 from nipype_rtstats.io.opening import open_run
@@ -9,6 +9,7 @@ from nipype_rtstats.io.phase import check_partner, pair_frames
 from nipype_rtstats.io.run import Frame, Run, RunInfo
 
 
+@runtime_checkable
 class Source(Protocol):
     """A run that may still be under way.
 
@@ -48,6 +49,11 @@ class FileSource:
         self._run: Run | None = None
         self._stopped = False
 
+    @property
+    def prefix(self) -> str:
+        """The run's BIDS entities."""
+        return info.prefix if (info := self.open()) else ""
+
     def open(self) -> RunInfo | None:
         """Read the run's geometry and timing; return None if stopped."""
         if self._stopped:
@@ -75,8 +81,14 @@ class PairedSource:
     def __init__(
         self, first: Source, second: Source, join: Callable[[Array, Array], Array]
     ) -> None:
-        self.warnings = first.warnings
+        self.warnings, self.prefix = first.warnings, getattr(first, "prefix", "")
         self._first, self._second, self._join = first, second, join
+
+    def resume(self, identity: str, volume: int) -> None:
+        """Pass over the volumes before `volume`, in those of the two that can."""
+        for source in self._first, self._second:
+            if hasattr(source, "resume"):
+                source.resume(identity, volume)
 
     def open(self) -> RunInfo | None:
         """Wait for both."""

@@ -66,7 +66,7 @@ def test_bad_voxels_are_left_out_and_counted(scan, fwhm):
     options = ["--fwhm", fwhm, "--mask", scan / "head.nii.gz"]
     fit(scan, *options)
     fit(scan, *options, bold=save_like("b.nii", data, scan / "bold.nii.gz"), out="bad")
-    assert summary("bad")["excluded_voxels"] == {"non_finite": 2, "constant": 1}
+    assert summary("bad")["excluded_voxels"] == {"non_finite": 2, "constant": 1, "out_of_view": 0}
     kept = voxels("bad/mask.nii.gz") > 0
     assert kept.sum() == voxels("out/mask.nii.gz").sum() - 3
     assert np.abs(stat("bad", "left") - stat("out", "left"))[kept].max() <= (0.8 if fwhm else 0)

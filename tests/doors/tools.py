@@ -1,6 +1,7 @@
 """Driving the product as a user would."""
 
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -56,3 +57,9 @@ def run_node(interface, name="node"):
     from nipype import Node
 
     return Node(interface, name=name, base_dir=Path.cwd()).run().outputs
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
