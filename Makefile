@@ -18,6 +18,9 @@ lint: .venv/.installed-dev
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m tests.benchmarks.speed
 
+error-rates: .venv/.installed-dev
+	$(BIN)/python -m tests.benchmarks.error_rates
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -5,6 +5,7 @@ import numpy as np
 from scipy import signal
 
 from nipype_rtstats.design import Design
+from nipype_rtstats.inference import AnytimeTest
 
 
 def block_events(n_frames, tr, period=40.0, first=None):
@@ -63,3 +64,23 @@ def last(rows, count=1):
 
 def times_nominal(statistic, level=0.001):
     return np.mean(statistic.p < level) / level
+
+
+def fast_noises(rng, n_voxels):
+    """Noise that AR(1) does not whiten, for 600 frames at a TR of 0.5 s."""
+    slow, white = ar_noise(rng, 600, n_voxels, 0.8), ar_noise(rng, 600, n_voxels)
+    return {"AR(2)": ar_noise(rng, 600, n_voxels, 0.5, 0.3), "AR(1) + white": 0.6 * slow + white}
+
+
+def watch(estimator, frames, rows, look):
+    """Call `look` with the statistic and the frame's number after every frame."""
+    for i, (frame, row) in enumerate(zip(frames, rows, strict=True)):
+        estimator.update(frame, row)
+        if statistic := estimator.test(last(rows)):
+            look(statistic, i)
+
+
+def share_ever_declared(kind, frames, rows):
+    test = AnytimeTest(frames.shape[1], 0.001)
+    watch(kind(frames.shape[1], rows.shape[1]), frames, rows, test.look)
+    return np.mean(test.declared >= 0)

@@ -1,7 +1,7 @@
 """Slow, obvious twins of the estimators. They share no code with the package."""
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, signal
 
 
 def ols(y, x, c):
@@ -138,3 +138,35 @@ def constant_phase(y, x, c=None, gamma=0.0):
         (f for f in fits if (x @ (offset + free @ f.x[1:])).mean() > 0), key=lambda f: f.cost
     )
     return best.x[0], offset + free @ best.x[1:], best.cost / len(y)
+
+
+def weighted(y, x, c, forgetting):
+    """Weighted least squares in white noise, with the sandwich variance: t and its dof."""
+    w = forgetting ** np.arange(len(y))[::-1]
+    estimate = np.linalg.pinv(np.sqrt(w)[:, None] * x) * np.sqrt(w)
+    left = np.eye(len(y)) - x @ estimate
+    form = left.T @ (w[:, None] * left)
+    noise = (y * (form @ y)).sum(axis=0) / np.trace(form)
+    t = c @ estimate @ y / np.sqrt(noise * ((c @ estimate) ** 2).sum())
+    return t, np.trace(form) ** 2 / (form**2).sum()
+
+
+def autoregressive_reml(y, x, c, order):
+    """Exact REML for stationary AR noise in one voxel: coefficients, effect and error."""
+
+    def fit(a):
+        impulse = signal.lfilter([1], [1, *-a], np.eye(1, 3000)[0])
+        covariance = linalg.toeplitz(signal.correlate(impulse, impulse)[2999 : 2999 + len(y)])
+        factor = np.linalg.cholesky(covariance)
+        white_x, white_y = (linalg.solve_triangular(factor, v, lower=True) for v in (x, y))
+        beta, (q,), _, _ = np.linalg.lstsq(white_x, white_y)
+        dof, information = len(y) - x.shape[1], white_x.T @ white_x
+        criterion = (
+            dof * np.log(q)
+            + 2 * np.log(factor.diagonal()).sum()
+            + np.linalg.slogdet(information)[1]
+        )
+        return criterion, c @ beta, np.sqrt(q / dof * c @ np.linalg.solve(information, c))
+
+    a = optimize.minimize(lambda a: fit(a)[0], np.zeros(order), method="Nelder-Mead", tol=1e-3).x
+    return a, *fit(a)[1:]

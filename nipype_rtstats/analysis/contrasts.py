@@ -4,6 +4,7 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
+from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.design import Design
 
@@ -45,3 +46,14 @@ def split_by_delay(
         else:
             split[name] = weights
     return split, groups
+
+
+def needs_one_row(settings: Settings) -> str | None:
+    """Name the choice that rules out F tests, if there is one."""
+    choices = {
+        settings.method: METHODS[settings.method].one_row,
+        "--z-fwhm": settings.z_fwhm,
+        "An anytime threshold": settings.threshold.strip().lower().startswith("anytime"),
+        "--stop-on": settings.stop_on,
+    }
+    return next((name for name, made in choices.items() if made), None)

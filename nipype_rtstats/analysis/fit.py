@@ -68,6 +68,8 @@ def analyse(
         analysis.push(frame)
         if progress:
             progress(frame.volume + 1, run.info.n_volumes or 0)
+        if analysis.ended:
+            break
     if not analysis.volumes:
         raise InputError(f"{run.info.name} has no usable volume after those that are discarded.")
     if not analysis.layout().usable.any():

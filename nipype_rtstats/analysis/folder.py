@@ -12,7 +12,7 @@ from nipype_rtstats.io.atomic import atomic_writer
 
 _FILES = (
     "summary.json mask.nii.gz boldref.nii.gz tsnr.nii.gz design.tsv frames.tsv report.html "
-    "bold.nii.gz checkpoint.npz pushed-events.tsv"
+    "bold.nii.gz whiteness.nii.gz checkpoint.npz pushed-events.tsv"
 )
 _MAP = r"contrast-[A-Za-z0-9]+_stat-\w+(_desc-\w+)?_statmap\.nii\.gz"
 

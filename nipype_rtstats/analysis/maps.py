@@ -1,6 +1,7 @@
 """A tested contrast, laid out on the run's grid."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,7 +43,8 @@ class ContrastMap:
     Attributes
     ----------
     cutoff
-        The z that a voxel has to reach.
+        The z that a voxel has to reach. Under an anytime threshold that differs by voxel; this is a
+        typical one, and infinite while no z would be enough.
     two_sided
         Whether negative z counts too.
     """
@@ -52,6 +54,7 @@ class ContrastMap:
     _statistic: Statistic
     _active: Array
     _layout: Layout
+    _more: Mapping[str, Callable[[], Array]] = field(default_factory=dict)
 
     @property
     def n_active(self) -> int:
@@ -73,13 +76,15 @@ class ContrastMap:
         """The names that `volume` takes."""
         statistic = self._statistic
         dof = ("dof",) if np.ndim(statistic.dof) else ()
-        return tuple(dict.fromkeys(("z", "p", statistic.kind, *dof, *statistic.maps)))
+        return tuple(dict.fromkeys(("z", "p", statistic.kind, *dof, *statistic.maps, *self._more)))
 
     def volume(self, stat: str) -> Array:
         """Return a map, such as ``p`` or ``effect``: float32, zero outside the mask (p: one)."""
         statistic = self._statistic
         if stat not in self.stats:
             raise InputError(f"There is no {stat!r} map. Choose from {listing(self.stats)}.")
+        if stat in self._more:
+            return self._layout.volume(self._more[stat]())
         if stat == "p" and not self.two_sided:
             return self._layout.volume(special.ndtr(-statistic.z), outside=1.0)
         if stat in ("z", "p", "dof"):

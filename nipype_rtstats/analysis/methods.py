@@ -12,7 +12,7 @@ class Method:
     estimator
         The name of its class in `nipype_rtstats.estimators`.
     options
-        Settings that are passed to that class under their own names.
+        Settings that are passed to that class under their own names, less ``ar_``.
     hrf, drift_order
         Defaults for the design.
     one_row
@@ -27,8 +27,8 @@ class Method:
 
 
 METHODS = {
-    "ar": Method("AR"),
-    "ols": Method("OLS"),
+    "ar": Method("AR", ("ar_order", "forgetting")),
+    "ols": Method("OLS", ("forgetting",)),
     "rkf": Method("RKF", ("refinements",)),
     "correlation": Method("Correlation", ("confidence", "dof"), "square:4", 1),
     "spmz": Method("SPMZ", ("voxelwise", "temporal_fwhm"), "poisson:7.69", 0, one_row=True),
@@ -38,3 +38,4 @@ METHODS = {
 }
 # Those for which the order of the frames does not matter.
 WHITE_NOISE_METHODS = ("ols", "correlation", "ttest", "subspace", "complex")
+SEQUENTIAL_METHODS = ("ar", "ols")

@@ -10,7 +10,7 @@ import numpy as np
 from nipype_rtstats import estimators
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import Array
-from nipype_rtstats.analysis.contrasts import name_contrasts, split_by_delay
+from nipype_rtstats.analysis.contrasts import name_contrasts, needs_one_row, split_by_delay
 from nipype_rtstats.analysis.methods import METHODS
 from nipype_rtstats.analysis.paradigm import Paradigm
 from nipype_rtstats.analysis.settings import Settings
@@ -109,17 +109,19 @@ def build_model(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Model:
     designs = [design._with_blanks(measured) for design in designs] if measured else designs
 
     contrasts = name_contrasts(settings, designs[0])
-    options = {name: getattr(settings, name) for name in method.options}
+    options = {name.removeprefix("ar_"): getattr(settings, name) for name in method.options}
     if settings.method == "ttest":
         contrasts, options["alternatives"] = split_by_delay(contrasts, designs[0])
     if settings.method == "spmz":
         assert timing.period
         resolved["period"] = timing.period
         options["period"] = period_in_frames(timing.period, timing.tr or 1.0)
+    one_row = needs_one_row(settings)
     for name, weights in contrasts.items():
-        if len(weights) > 1 and (method.one_row or settings.z_fwhm):
-            user = "--z-fwhm" if settings.z_fwhm else settings.method
-            raise InputError(f"{user} takes contrasts of one row, and {name!r} has {len(weights)}.")
+        if len(weights) > 1 and one_row:
+            raise InputError(
+                f"{one_row} takes contrasts of one row, and {name!r} has {len(weights)}."
+            )
     if settings.aic:
         warnings.append("The dimension is chosen from the data by AIC, so p-values are too small.")
     kind = getattr(estimators, "Magnitude" if settings.magnitude_only else method.estimator)

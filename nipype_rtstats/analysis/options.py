@@ -117,6 +117,10 @@ class Options:
             raise InputError(f"Unknown option {name!r}. {hint}")
         return cls(**given)
 
+    def is_set(self, name: str) -> bool:
+        """Tell whether an option differs from its default."""
+        return getattr(self, name) != self.declared()[name].default
+
     def values(self) -> dict[str, Any]:
         """Return the values by name."""
         return {name: getattr(self, name) for name in self.declared()}

@@ -18,10 +18,14 @@ from nipype_rtstats.analysis.preparation import Preparation
 from nipype_rtstats.analysis.record import FrameRecord
 from nipype_rtstats.analysis.regions import read_regions
 from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.analysis.stopping import StoppingRule
 from nipype_rtstats.design import Event
+from nipype_rtstats.estimators import Statistic
 from nipype_rtstats.estimators.state import nest, unnest
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.kernels.threads import default_threads
+
+_NOISE_CHECK_EVERY, _NOISE_CHECK_VOXELS = 100, 2000
 
 
 class Analysis:
@@ -56,6 +60,8 @@ class Analysis:
         self.table: list[dict[str, float]] = []
         self.kept: list[Array] = []
         self.next_volume, self._keep = 0, keep
+        self.stopping: StoppingRule | None = None
+        self._maps: dict[str, ContrastMap] | None = None
 
     def push(self, frame: Frame) -> FrameRecord | None:
         """Take the next frame. One that is discarded, or censored by number, gives None."""
@@ -69,15 +75,51 @@ class Analysis:
         values = self.fitting.slot()
         self.preparation(data, values)
         record = self.monitor.observe(volume, rows, self.model.at_baseline(volume))
+        evidence = self.table[-1].get("evidence") if self.table else 0.0
         if not record.censored:
             if self._keep:
                 self.kept.append(values.copy())
-            self.fitting.commit(rows, volume - self.volumes[-1] - 1 if self.volumes else 0)
-            self.volumes.append(volume)
-            self.rows.append(rows[0])
+            evidence = self._fit(record, rows)
+        if self.stopping:
+            record = replace(record, evidence=evidence)
         self.table.append(record._columns())
         self.next_volume = volume + 1
         return record
+
+    def _fit(self, record: FrameRecord, rows: Array) -> float | None:
+        """Put the prepared frame into the fit; return the stopping rule's progress."""
+        gap = record.volume - self.volumes[-1] - 1 if self.volumes else 0
+        self.fitting.commit(rows, gap)
+        self.volumes.append(record.volume)
+        self.rows.append(rows[0])
+        self._maps = None
+        if len(self.volumes) % _NOISE_CHECK_EVERY == 0:
+            self.check_noise(1 + len(self.preparation.index) // _NOISE_CHECK_VOXELS)
+        looks = self.judge.sequential or (self.stopping and self.stopping.needs_maps)
+        maps = self.maps() if looks else {}
+        return self.stopping.update(record, rows[0], gap, maps) if self.stopping else None
+
+    @property
+    def ended(self) -> bool:
+        """Whether the stopping rule has ended the run."""
+        return bool(
+            self.settings.end_on_stop and self.stopping and self.stopping.met_at is not None
+        )
+
+    def check_noise(self, every: int = 1) -> Statistic | None:
+        """Test the noise model in every so many blocks of voxels, and warn once if it fails."""
+        statistic, order = self.fitting.whiteness(every), self.fitting.noise_order
+        subject = f"The noise is not {f'AR({order})' if order else 'white'}"
+        if statistic and not any(warning.startswith(subject) for warning in self.warnings):
+            tested = statistic.p[statistic.value > 0]
+            # Among a handful of voxels, one failure is chance.
+            if (failing := np.count_nonzero(tested < 0.01)) > 0.1 * len(tested) + 2:
+                remedy = "a higher --ar-order" if self.settings.method == "ar" else "--method ar"
+                self.warnings.append(
+                    f"{subject} in {failing / len(tested):.0%} of voxels after {len(self.volumes)} "
+                    f"frames (p < 0.01), so p-values may be wrong. Try {remedy}, or confounds."
+                )
+        return statistic
 
     def _checked(self, frame: Frame) -> Array:
         data = np.asarray(frame.data)
@@ -105,7 +147,11 @@ class Analysis:
         self.preparation = Preparation(settings, self.info.grid, first, self.threads, index)
         self.monitor = Monitor(settings, model, self.preparation, self.regions, self.warnings)
         paired = first.dtype.kind == "c"
-        self.fitting = Fitting(model, self.info, self.preparation.index, paired, self.threads)
+        self.fitting = Fitting(
+            settings, model, self.info, self.preparation.index, paired, self.threads
+        )
+        if settings.stop_on:
+            self.stopping = StoppingRule(settings, model, self.regions, len(self.preparation.index))
 
     def add_events(self, events: list[Event]) -> None:
         """Model more events from the next frame on. Frames in the fit keep the rows they had."""
@@ -127,14 +173,14 @@ class Analysis:
 
     def maps(self) -> dict[str, ContrastMap]:
         """Test and threshold every contrast that can be estimated so far."""
-        if not self.volumes:
-            return {}
-        estimator, layout = self.fitting.estimator(), self.layout()
-        return {
-            name: self.judge(name, statistic, layout)
-            for name, weights in self.model.contrasts.items()
-            if (statistic := estimator.test(weights))
-        }
+        if self._maps is None and self.volumes:
+            estimator, layout = self.fitting.estimator(), self.layout()
+            self._maps = {
+                name: self.judge(name, statistic, layout, self.volumes[-1])
+                for name, weights in self.model.contrasts.items()
+                if (statistic := estimator.test(weights))
+            }
+        return self._maps or {}
 
     def state(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Copy the analysis into what JSON can hold, and arrays or lists of them."""
@@ -148,7 +194,9 @@ class Analysis:
             "rows": self.rows[:],
         }
         arrays |= nest("monitor", self.monitor.state())
-        return notes, arrays | nest("estimator", self.fitting.estimator().state())
+        arrays |= nest("declared", self.judge.state(self.model.labels))
+        arrays |= nest("stopping", self.stopping.state() if self.stopping else {})
+        return notes, arrays | self.fitting.state()
 
     def restore(self, notes: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
         """Return to a saved state."""
@@ -158,4 +206,7 @@ class Analysis:
             self._start(arrays["first"], arrays["index"])
             self.rows = list(arrays["rows"])
             self.monitor.restore(unnest("monitor", arrays))
-            self.fitting.estimator().restore(unnest("estimator", arrays))
+            self.fitting.restore(arrays)
+            self.judge.restore(unnest("declared", arrays), self.model.labels)
+            if self.stopping:
+                self.stopping.restore(unnest("stopping", arrays))

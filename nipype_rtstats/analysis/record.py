@@ -38,6 +38,12 @@ class FrameRecord:
     spike: bool
     censored: bool
     regions: Mapping[str, RegionValues]
+    evidence: float | None = None
+
+    @property
+    def enough_evidence(self) -> bool:
+        """Whether the stopping rule has been met."""
+        return self.evidence == 1
 
     def _columns(self) -> dict[str, float]:
         """Return the frame's row of frames.tsv."""
@@ -49,4 +55,6 @@ class FrameRecord:
         row["censored"] = self.censored
         for name, values in self.regions.items():
             row |= {f"{name}_{kind}": value for kind, value in values._asdict().items()}
+        if self.evidence is not None:
+            row["evidence"] = self.evidence
         return row

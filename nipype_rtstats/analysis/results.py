@@ -15,6 +15,7 @@ from nipype_rtstats.analysis.pipeline import Analysis
 from nipype_rtstats.analysis.saved_maps import UPPER_TAIL
 from nipype_rtstats.analysis.summary import SUMMARY_VERSION
 from nipype_rtstats.estimators import Subspace
+from nipype_rtstats.estimators.ar import least_dof
 from nipype_rtstats.io.atomic import write_json
 from nipype_rtstats.io.nifti_writer import write_image, write_series
 from nipype_rtstats.io.run import Grid
@@ -54,6 +55,12 @@ def write_results(
         **(extra or {}),
         "design": write_table(folder.file("design.tsv"), model.design.names, analysis.rows),
     }
+    if whiteness := analysis.check_noise():
+        path, volume = folder.file("whiteness.nii.gz"), layout.volume(whiteness.z)
+        files["whiteness"] = write_image(
+            path, volume, grid, intent="z score", description=UPPER_TAIL
+        )
+    rule = analysis.stopping
     left_out = analysis.preparation.screen.count_unusable(layout.index)
     unused = sorted(
         set(range(analysis.settings.discard, analysis.next_volume)) - {*analysis.volumes}
@@ -70,6 +77,7 @@ def write_results(
         "excluded_voxels": left_out,
         "regressors": model.design.names,
         "contrasts": contrasts,
+        "stopping": rule and {"contrast": rule.contrast, "met_at_volume": rule.met_at},
         "files": {name: path.name for name, path in files.items()},
         "warnings": analysis.warnings + _closing_warnings(analysis, maps, left_out),
     }
@@ -105,6 +113,8 @@ def _closing_warnings(
         "constant": "constant",
         "out_of_view": "moved out of view",
     }
+    if analysis.settings.window and not maps and analysis.settings.window < len(analysis.volumes):
+        warnings.append("Only the frames in the window count. A longer one may help.")
     if counts := [f"{count} {faults[name]}" for name, count in left_out.items() if count]:
         warnings.append(f"Voxels left out of the mask: {', '.join(counts)}.")
     if spikes := sum(row["spike"] for row in analysis.table):
@@ -118,6 +128,8 @@ def _closing_warnings(
 def no_map_reason(analysis: Analysis, names: list[str]) -> str:
     """Explain why contrasts have no map."""
     need = "two cycles of the task" if analysis.settings.method == "spmz" else "the design"
+    if (order := analysis.settings.ar_order) > 1:
+        need += f" and the {least_dof(order)} further frames that --ar-order {order} takes"
     return (
         f"No map for {listing(names)}: not estimable from {len(analysis.volumes)} frame(s). The "
         f"condition has not occurred, is collinear with other regressors, or the run is too short "
@@ -162,7 +174,7 @@ def _write_contrast(
         "dof": dof if np.isfinite(dof) else None,
         "dof_numerator": rank,
         "two_sided": tested.two_sided,
-        "z_threshold": tested.cutoff,
+        "z_threshold": tested.cutoff if np.isfinite(tested.cutoff) else None,
         "n_active": tested.n_active,
         "details": dict(statistic.details),
         "files": files,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError, listing
-from nipype_rtstats.analysis.methods import METHODS, WHITE_NOISE_METHODS
+from nipype_rtstats.analysis.methods import METHODS, SEQUENTIAL_METHODS, WHITE_NOISE_METHODS
 from nipype_rtstats.analysis.options import Options, flag, option
 
 _NEEDS = {
@@ -12,9 +12,14 @@ _NEEDS = {
     "reference": "realign",
     "motion_regressors": "realign",
     "baseline": "roi",
+    "stop_contrast": "stop_on",
+    "end_on_stop": "stop_on",
 }
 _EXCLUSIVE = (
     ("phase", "imaginary"),
+    ("window", "forgetting"),
+    ("window", "stop_band"),
+    ("window", "save_fitted"),
     ("design", "slice_timing"),
     ("stop_band", "slice_timing"),
     ("stop_band", "save_fitted"),
@@ -83,8 +88,33 @@ class Settings(Options):
         4.0, "float", "How long the baseline lags behind the events.", "S", least=0, most=60)
     fwhm: float = option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
     threshold: str = option(
-        "fdr:0.05", "text", "uncorrected, bonferroni, fdr or rft, with an error rate; z or rho, "
-        "with the value to reach; in a fit also permutation or permutation-fdr.", "KIND:LEVEL")
+        "fdr:0.05", "text", "With an error rate: uncorrected, bonferroni, fdr or rft; anytime, "
+        "anytime-bonferroni or anytime-fdr, which hold however often you look; in a fit, "
+        "permutation or permutation-fdr. With the value to reach: z or rho.", "KIND:LEVEL")
+    anytime_scale: float = option(
+        1.0, "float", "The effect, in standard deviations of the noise, that anytime thresholds "
+        "and the stopping rule are most sensitive to.", "X", least=0.001, most=1000,
+        methods=SEQUENTIAL_METHODS)
+    stop_on: str | None = option(
+        None, "text", "There is enough evidence once a region's mean, or so many voxels, are "
+        "active: region:NAME or voxels:N.", "RULE", methods=SEQUENTIAL_METHODS)
+    stop_level: float = option(
+        0.01, "float", "The chance that the stopping rule is met without any effect.", "P",
+        least=1e-12, most=0.5, methods=SEQUENTIAL_METHODS)
+    stop_contrast: str | None = option(
+        None, "text", "The contrast of the stopping rule. Default: the first.", "NAME",
+        methods=SEQUENTIAL_METHODS)
+    end_on_stop: bool = option(
+        False, "flag", "End the run when the stopping rule is met.", methods=SEQUENTIAL_METHODS)
+    ar_order: int = option(
+        1, "int", "Autoregressive coefficients per voxel. Below a TR of 1 s, use 4 or more.", "P",
+        least=1, most=8, methods=("ar",))
+    window: int | None = option(
+        None, "int", "Fit only the last so many frames.", "N", least=3, most=10_000,
+        methods=("ar", "rkf", *WHITE_NOISE_METHODS))
+    forgetting: float = option(
+        1.0, "float", "Weigh each frame by this to the power of its age, such as 0.98.", "X",
+        least=0.5, most=1, methods=SEQUENTIAL_METHODS)
     one_sided: bool = option(False, "flag", "Count only positive effects, in p and the threshold.")
     slice_timing: bool = option(
         False, "flag", "Give each slice a design for its own acquisition time.",
@@ -152,8 +182,7 @@ class Settings(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, declared in self.declared().items():
-            given = getattr(self, name) != declared.default
-            if given and declared.methods and self.method not in declared.methods:
+            if self.is_set(name) and declared.methods and self.method not in declared.methods:
                 raise InputError(
                     f"{flag(name)} applies to the method {listing(declared.methods)}, not to "
                     f"{self.method!r}. Leave it out, or change --method."
@@ -169,7 +198,7 @@ class Settings(Options):
             if getattr(self, name) and not getattr(self, needed):
                 raise InputError(f"{flag(name)} works only together with {flag(needed)}.")
         for first, second in _EXCLUSIVE:
-            if getattr(self, first) and getattr(self, second):
+            if self.is_set(first) and self.is_set(second):
                 raise InputError(f"{flag(first)} and {flag(second)} do not go together.")
 
     def input_files(self) -> list[Path]:

@@ -63,8 +63,15 @@ def show_summary(summary_file: Path, already_shown: Iterable[str] = ()) -> None:
     click.echo(f"{summary['n_frames']} frames, {summary['n_voxels']} voxels")
     for name, contrast in summary["contrasts"].items():
         if contrast["estimable"]:
+            cutoff = contrast["z_threshold"]
             click.echo(
                 f"  {printable(name)}: {contrast['n_active']} voxels pass "
-                f"{summary['settings']['threshold']} (z = {contrast['z_threshold']:.2f})"
+                + summary["settings"]["threshold"]
+                + (f" (z = {cutoff:.2f})" if cutoff else "")
             )
+    if rule := summary["stopping"]:
+        volume = rule["met_at_volume"]
+        click.echo(
+            "The stopping rule was " + ("not met" if volume is None else f"met at volume {volume}")
+        )
     click.echo(f"Results: {printable(summary_file.parent)}")

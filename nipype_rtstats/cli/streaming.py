@@ -15,7 +15,7 @@ def follow(source: PathLike, out: PathLike, options: dict[str, Any]) -> Path | N
     note("Preparing. The first start compiles the kernels, which takes a while.")
     runner = Runner(out, **options)
     shown: set[str] = set()
-    ended = threading.Event()
+    ended, announced = threading.Event(), False
 
     def show_warnings() -> None:
         """Warnings matter most when no frame comes, so they do not wait for one."""
@@ -33,6 +33,9 @@ def follow(source: PathLike, out: PathLike, options: dict[str, Any]) -> Path | N
             if "://" not in str(source) and not Path(source).exists():
                 note(f"{source} does not exist yet.")
             for result in runner.run(source):
+                if result.enough_evidence and not announced:
+                    announced = True
+                    note(f"Enough evidence at volume {result.volume}: the scan can be stopped.")
                 active = sum(tested.n_active for tested in result.maps.values())
                 status = f"{active} active voxels, {result.latency_ms:.0f} ms"
                 advance(result.volume + 1, options.get("frames"), status)

@@ -11,6 +11,7 @@ from nipype_rtstats.estimators.spmz import SPMZ
 from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.estimators.subspace import Subspace
 from nipype_rtstats.estimators.ttest import TTest
+from nipype_rtstats.estimators.windowed import Windowed
 
 __all__ = [
     "AR",
@@ -25,4 +26,5 @@ __all__ = [
     "Statistic",
     "Subspace",
     "TTest",
+    "Windowed",
 ]

@@ -1,34 +1,67 @@
 """Generalised least squares with autoregressive noise: the default method."""
 
 from collections.abc import Mapping
+from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.base import SumsReader
-from nipype_rtstats.estimators.lags import squared_differences
+from nipype_rtstats.estimators.forgetting import ForgettingSums
+from nipype_rtstats.estimators.lags import mirrored_products, squared_differences
 from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.estimators.sums import RunningSums
+from nipype_rtstats.kernels.autoregression import fit_ar
 from nipype_rtstats.kernels.reml import fit_ar1
 
-# With fewer residual degrees of freedom the data say next to nothing about the autocorrelation.
-_LEAST_DOF = 6
+_HIGHEST_ORDER = 8
+# E-values are exact in white noise only. To this power they also hold on a real resting scan.
+_TEMPERING = 0.8
+
+
+def least_dof(order: int) -> int:
+    """Return the residual degrees of freedom below which there is no map.
+
+    With fewer, simulation shows far too many false positives: a higher order can put a trough in
+    the spectrum just where the drift and the task hide the noise.
+    """
+    return 6 if order == 1 else 25 + 15 * order
 
 
 class AR(SumsReader):
-    """AR(1) noise in each voxel, by restricted maximum likelihood.
+    """Autoregressive noise in each voxel, by restricted maximum likelihood.
 
-    The coefficient is free of the bias that fitting the design causes, and the variance and the
-    degrees of freedom allow for its being an estimate.
+    The coefficients are free of the bias that fitting the design causes, and the variance and the
+    degrees of freedom allow for their being estimates.
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
+    n_voxels, n_regressors, forgetting, threads
         As for `OLS`.
+    order
+        The number of coefficients, up to 8.
     """
 
-    def __init__(self, n_voxels: int, n_regressors: int, *, threads: int | None = None) -> None:
-        super().__init__(RunningSums(n_voxels, n_regressors, squared_differences, threads))
+    def __init__(
+        self,
+        n_voxels: int,
+        n_regressors: int,
+        *,
+        order: int = 1,
+        forgetting: float = 1.0,
+        threads: int | None = None,
+    ) -> None:
+        if order not in range(1, _HIGHEST_ORDER + 1):
+            raise InputError(f"The AR order must be from 1 to {_HIGHEST_ORDER}, not {order}.")
+        # A single lag matrix can be diagonalised, which is many times faster.
+        self._order, self._diagonal = int(order), order == 1 and forgetting == 1
+        lags = squared_differences if self._diagonal else partial(mirrored_products, self._order)
+        if forgetting == 1:
+            super().__init__(RunningSums(n_voxels, n_regressors, lags, threads))
+        else:
+            super().__init__(ForgettingSums(n_voxels, n_regressors, forgetting, lags, threads))
         self._fitted_at = -1
         self._noise: tuple[Array, Array, Array]
 
@@ -38,23 +71,65 @@ class AR(SumsReader):
         self._fitted_at = -1
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return t with ``effect``, ``variance`` and ``ar1``, or F, with `dof` per voxel."""
+        """Return t with ``effect`` and ``variance``, or F; also ``ar1``, ``ar2`` and so on."""
         sums = self._sums
         weights = sums.test_weights(contrast)
-        if weights is None or sums.dof < _LEAST_DOF:
+        if weights is None or sums.effective_dof < least_dof(self._order):
             return None
+        out = sums.blank(5)
+        coefficients = (self._fit_first_order if self._diagonal else self._fit_any_order)(
+            weights, out
+        )
+        value, effect, variance, dof, information = out[:, : sums.n_voxels]
+        maps = {f"ar{lag}": values[: sums.n_voxels] for lag, values in enumerate(coefficients, 1)}
+        if len(weights) > 1:
+            return Statistic("F", value, dof, len(weights), maps, _threads=sums.threads)
+        maps |= {"effect": effect, "variance": variance}
+        sequential = None if isinstance(sums, ForgettingSums) else information
+        return Statistic(
+            "t",
+            value,
+            dof,
+            1,
+            maps,
+            information=sequential,
+            _tempering=_TEMPERING,
+            _threads=sums.threads,
+        )
+
+    def _fit_first_order(self, weights: Array, out: Array) -> Array:
+        sums = self._sums
         known = self._fitted_at == sums.n_frames
         if not known:
             self._noise = (*sums.eigenbasis(), sums.blank(1))
         basis, values, coefficient = self._noise
-        out = sums.blank(5)
         counts = (float(sums.dof), float(sums.gaps))
         sums.run(fit_ar1, basis, values, weights, counts, known, coefficient, out, grain=64)
         self._fitted_at = sums.n_frames
+        return coefficient
 
-        value, effect, variance, dof, _ = out[:, : sums.n_voxels]
-        maps = {"ar1": coefficient[0, : sums.n_voxels]}
-        if len(weights) > 1:
-            return Statistic("F", value, dof, len(weights), maps, _threads=sums.threads)
-        maps |= {"effect": effect, "variance": variance}
-        return Statistic("t", value, dof, 1, maps, _threads=sums.threads)
+    def _fit_any_order(self, weights: Array, out: Array) -> Array:
+        sums, active = self._sums, self._sums.active
+        forms = weighted = np.concatenate([np.eye(sums.n_regressors)[None], sums.forms])
+        total, ends = float(sums.n_frames), 2.0 * sums.counts[1]
+        effective, exposure = total, 1.0
+        if isinstance(sums, ForgettingSums):
+            effective = sums.totals[0] ** 2 / sums.totals[1]
+            weighted, total, ends = (
+                sums.weighted[:-1],
+                sums.totals[0],
+                sums.totals[2] + sums.totals[4],
+            )
+            # The design hides the heaviest frames, which evens out the rest and offsets the loss.
+            lost = (1 - sums.effective_dof / effective) / (1 - sums.residual_weight / total)
+            exposure = float(np.clip(lost, 0.0, 1.0))
+        matrices = (
+            np.ascontiguousarray(each[:, active][:, :, active]).reshape(len(forms), -1)
+            for each in (forms, weighted)
+        )
+        tables = (*matrices, total, min(ends, total / self._order))
+        coefficients, dof = sums.blank(self._order), float(sums.effective_dof)
+        sums.run(
+            fit_ar, active, tables, weights, dof, (effective, exposure), coefficients, out, grain=8
+        )
+        return coefficients

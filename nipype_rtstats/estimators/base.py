@@ -51,7 +51,7 @@ class SumsReader:
 
     def skip(self, count: int = 1) -> None:
         """Note that `count` frames are left out before the next one."""
-        self._sums.skip()
+        self._sums.skip(count)
 
     def state(self) -> dict[str, Array]:
         """Copy the fit into plain arrays, such as `numpy.savez` stores."""

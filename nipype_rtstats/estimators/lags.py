@@ -22,3 +22,19 @@ def neighbour_products(before: int) -> Array:
 def squared_differences(before: int) -> Array:
     """Track sum((e[k] - e[k - 1])^2)."""
     return np.array([[[1.0, -1.0], [-1.0, 1.0]]]) * (before > 0)
+
+
+def mirrored_products(order: int, before: int) -> Array:
+    """Track 2 sum(e[i] e[i + k]) for k up to `order`, with each stretch mirrored at its ends."""
+
+    def matrices(length: int) -> Array:
+        size = order + before + 1  # room in front for a stretch that is shorter than the lags
+        frames, result = np.arange(length), np.zeros((order, size, size))
+        for k in range(order):
+            for shift in k + 1, -k - 1:
+                place = (frames + shift) % max(2 * length, 1)
+                partners = np.minimum(place, 2 * length - 1 - place)
+                np.add.at(result[k], (order + frames, order + partners), 1.0)
+        return result
+
+    return (matrices(before + 1) - matrices(before))[:, ::-1, ::-1][:, : order + 1, : order + 1]

@@ -1,9 +1,11 @@
 """Ordinary least squares."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.base import SumsReader
+from nipype_rtstats.estimators.forgetting import ForgettingSums
 from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels import sums as kernels
@@ -11,17 +13,22 @@ from nipype_rtstats.kernels import sums as kernels
 
 def least_squares_test(sums: RunningSums, weights: Array, signed: bool = True) -> Statistic:
     """Read t, or F for several orthonormal rows of weights, from the sums."""
-    dof, rank = float(sums.dof), len(weights)
+    dof = divisor = float(sums.dof)
+    rank, spread = len(weights), weights @ weights.T
+    if isinstance(sums, ForgettingSums):
+        dof, divisor = sums.effective_dof, sums.residual_weight
+        spread = weights @ sums.weighted[0] @ weights.T
     if rank > 1 or not signed:
         out = sums.blank(1)
-        sums.run(kernels.read_f, weights, rank / dof, out)
-        return Statistic("F", out[0, : sums.n_voxels], dof, rank, {}, _threads=sums.threads)
+        whitened = np.ascontiguousarray(np.linalg.solve(np.linalg.cholesky(spread), weights))
+        sums.run(kernels.read_f, whitened, rank / divisor, out)
+        return Statistic("F", out[0, : sums.n_voxels], dof, rank, _threads=sums.threads)
     out = sums.blank(3)
-    sums.run(kernels.read_t, weights, float(weights[0] @ weights[0]) / dof, out, grain=2048)
+    sums.run(kernels.read_t, weights, spread[0, 0] / divisor, out, grain=2048)
     t, effect, variance = out[:, : sums.n_voxels]
-    return Statistic(
-        "t", t, dof, 1, {"effect": effect, "variance": variance}, _threads=sums.threads
-    )
+    maps = {"effect": effect, "variance": variance}
+    information = None if isinstance(sums, ForgettingSums) else 1 / spread[0, 0]
+    return Statistic("t", t, dof, 1, maps, information=information, _threads=sums.threads)
 
 
 class OLS(SumsReader):
@@ -31,6 +38,9 @@ class OLS(SumsReader):
     ----------
     n_voxels, n_regressors
         The lengths of a frame and of a design row.
+    forgetting
+        Below 1, a frame's weight is this to the power of its age. The variance and the degrees of
+        freedom allow for the weights.
     threads
         Default: the usable cores, up to eight. Results do not depend on it.
 
@@ -45,12 +55,22 @@ class OLS(SumsReader):
     array([10.])
     """
 
-    def __init__(self, n_voxels: int, n_regressors: int, *, threads: int | None = None) -> None:
-        super().__init__(RunningSums(n_voxels, n_regressors, threads=threads))
+    def __init__(
+        self,
+        n_voxels: int,
+        n_regressors: int,
+        *,
+        forgetting: float = 1.0,
+        threads: int | None = None,
+    ) -> None:
+        if forgetting == 1:
+            super().__init__(RunningSums(n_voxels, n_regressors, threads=threads))
+        else:
+            super().__init__(ForgettingSums(n_voxels, n_regressors, forgetting, threads=threads))
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
         """Return t with ``effect`` and ``variance``, or F. None until it can be estimated."""
         weights = self._sums.test_weights(contrast)
-        if weights is None or self._sums.dof < 1:
+        if weights is None or self._sums.effective_dof < 0.999:
             return None
         return least_squares_test(self._sums, weights)

@@ -1,6 +1,7 @@
 """A design of its own for each slice."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,7 +73,9 @@ class SliceWise:
         maps = {name: joined([statistic.maps[name] for statistic in found]) for name in first.maps}
         value = joined([statistic.value for statistic in found])
         dof = first.dof if shared else joined(dofs)
-        return Statistic(first.kind, value, dof, first.rank, maps, _threads=first._threads)
+        sizes = [statistic.information for statistic in found if statistic.information is not None]
+        information = joined(sizes) if sizes else None
+        return replace(first, value=value, dof=dof, maps=maps, information=information)
 
     def state(self) -> dict[str, Array]:
         """Copy the fit into plain arrays, such as `numpy.savez` stores."""

@@ -31,6 +31,8 @@ class Statistic:
         Whatever else the method estimates per voxel, such as ``effect`` and ``variance``.
     details
         What it estimates for all voxels together.
+    information
+        The noise's variance over the effect's, where anytime-valid inference is possible.
     """
 
     kind: Literal["t", "F", "z", "chi2"]
@@ -39,6 +41,8 @@ class Statistic:
     rank: Any = 1
     maps: Mapping[str, Array] = field(default_factory=dict)
     details: Mapping[str, float] = field(default_factory=dict)
+    information: Array | float | None = None
+    _tempering: float = field(default=1.0, repr=False)
     _threads: int = field(default=1, repr=False)
 
     @property

@@ -16,6 +16,7 @@ from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros, blocks
 from nipype_rtstats.kernels.threads import default_threads, run_split
 
 _SAVED = ("factor", "energy", "recent", "forms", "counts")
+_NOWHERE = np.empty((0, 0))
 
 
 def check_block(frames: ArrayLike, rows: ArrayLike, n_voxels: int, p: int) -> tuple[Array, Array]:
@@ -83,23 +84,37 @@ class RunningSums:
         """Residual degrees of freedom."""
         return self.n_frames - len(self.active)
 
+    @property
+    def effective_dof(self) -> float:
+        """The same; it is less where frames have unequal weights."""
+        return self.dof
+
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
         """Absorb consecutive frames."""
         data, design = check_block(frames, rows, self.n_voxels, self.n_regressors)
+        if len(data):
+            self.absorb(data, design)
+
+    def changes(self, m: int) -> Array:
+        """Return what each of the next m frames adds to the lag matrices."""
+        return self._changes[np.minimum(self.counts[2] + np.arange(m), len(self._changes) - 1)]
+
+    def absorb(self, data: Array, design: Array, residuals: Array = _NOWHERE) -> Array:
+        """Absorb a checked block, and return its rotations.
+
+        `residuals` (see `blank`) receives each frame's recursive residual.
+        """
         m, p = design.shape
-        if not m:
-            return
-        before = np.minimum(self.counts[2] + np.arange(m), len(self._changes) - 1)
-        changes = self._changes[before]
-        turns, shifts = np.empty((m, p, 2)), np.empty((m, self.n_lags))
+        changes, turns, shifts = self.changes(m), np.empty((m, p, 2)), np.empty((m, self.n_lags))
         carries = np.empty((m, len(self.forms), self.n_lags + 1, p + 1))
         rotations.fold_rows(design, self.factor, self.energy, turns)
         if self.n_lags:
             rotations.fold_forms(turns, changes, self.recent, self.forms, carries, shifts)
-        self.run(sums.absorb, data, turns, changes, carries, shifts, grain=1 + 512 // m)
+        self.run(sums.absorb, data, turns, changes, carries, shifts, residuals, grain=1 + 512 // m)
         self.counts += (m, self.counts[2] == 0, m)
+        return turns
 
-    def skip(self) -> None:
+    def skip(self, count: int = 1) -> None:
         """Break the series, so that no lag term joins the last frame to the next."""
         self.counts[2] = 0
 

@@ -17,6 +17,9 @@ _DEFAULT_LEVELS = {
     "rft": 0.05,
     "permutation": 0.05,
     "permutation-fdr": 0.05,
+    "anytime": 0.001,
+    "anytime-bonferroni": 0.05,
+    "anytime-fdr": 0.05,
     "rho": 0.45,
     "z": 3.09,
 }

@@ -1,5 +1,6 @@
 """An interface for each detector. All of them run the pipeline of ``rtstats fit``."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,9 @@ class _DetectorOutputSpec(TraitedSpec):
     rho_maps = _maps("Correlations, from the methods that have them.")
     fitted_maps = _maps("The fitted signals, with save_fitted.")
     cutoffs = traits.List(traits.Float, desc="The z that each threshold came to.")
+    declared_maps = _maps("The volume at which an anytime threshold first declared each voxel.")
+    whiteness_file = File(exists=True, desc="z against the noise model, where it is tested.")
+    stopped_at = traits.Int(desc="The volume at which the stopping rule was met, if it was.")
     mask_file = File(exists=True, desc="The voxels that were tested.")
     design_file = File(exists=True, desc="The design's rows for the analysed frames.")
     frames_file = File(exists=True, desc="Motion, quality and regions in each frame.")
@@ -67,18 +71,31 @@ def _outputs(summary_file: Path) -> dict[str, Any]:
     files = [
         entry["files"] | {"stat": entry["files"][entry["statistic"]]} for entry in tested.values()
     ]
+    met_at = (summary["stopping"] or {}).get("met_at_volume")
     return {
+        **({} if met_at is None else {"stopped_at": met_at}),
         "contrast_names": list(tested),
-        "cutoffs": [entry["z_threshold"] for entry in tested.values()],
+        "cutoffs": [entry["z_threshold"] or math.inf for entry in tested.values()],
         "summary_file": str(summary_file),
         "results": [str(path) for path in result_files(summary_file)],
         **{
             f"{name}_file": str(folder / summary["files"][name])
-            for name in ("mask", "design", "frames")
+            for name in ("mask", "design", "frames", "whiteness")
+            if name in summary["files"]
         },
         **{
             f"{stat}_maps": [str(folder / names[stat]) for names in files if stat in names]
-            for stat in ("z", "p", "stat", "thresholded", "effect", "variance", "rho", "fitted")
+            for stat in (
+                "z",
+                "p",
+                "stat",
+                "thresholded",
+                "effect",
+                "variance",
+                "rho",
+                "fitted",
+                "declared",
+            )
         },
     }
 

@@ -129,7 +129,7 @@ def fit_ar1(
         Receives a.
     out : (5, voxels)
         Receives t (F when r > 1), the effect, its variance, the degrees of freedom and the
-        innovation variance.
+        innovation variance over the effect's. Only the first and fourth mean anything when r > 1.
     """
     dof, gaps = counts
     rank, p = basis.shape
@@ -209,4 +209,5 @@ def fit_ar1(
         # Satterthwaite: sensitivity is the squared slope of the log variance in a.
         satterthwaite = 1.0 / (1.0 / dof + 0.5 * sensitivity * uncertainty)
         store(out, 3 * out.shape[1] + block * WIDTH, where(noise > 0.0, satterthwaite, dof))
-        store(out, 4 * out.shape[1] + block * WIDTH, where(noise > 0.0, noise, 0.0))
+        information = noise / load(out, 2 * out.shape[1] + block * WIDTH)
+        store(out, 4 * out.shape[1] + block * WIDTH, where(noise > 0.0, information, 0.0))

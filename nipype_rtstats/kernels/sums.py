@@ -97,10 +97,12 @@ def absorb(
     changes: Array,
     carries: Array,
     shifts: Array,
+    residuals: Array,
 ) -> None:
     """Fold `frames` (m, voxels) into the blocks from `start` to `stop`.
 
-    The other arrays are those of `rotations.fold_forms`.
+    `residuals` receives the recursive residuals, unless it is empty. The other arrays are those
+    of `rotations.fold_forms`.
     """
     n_frames, n_voxels = frames.shape
     stride = sums.shape[1] * WIDTH
@@ -116,6 +118,8 @@ def absorb(
                         padded[lane] = frames[frame, first + lane]
                     value = load(padded, 0)
                 residual = _rotate(sums, block * stride, turns, frame, value)
+                if len(residuals):
+                    store(residuals, frame * residuals.shape[1] + first, residual)
                 if shifts.shape[1]:
                     _carry(sums, block * stride, turns, changes, carries, shifts, frame, residual)
 

@@ -8,19 +8,26 @@ from typing import Any
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline
-from nipype_rtstats.kernels.lanes import WIDTH, load, splat, sqrt, store
+from nipype_rtstats.kernels.lanes import WIDTH, load, maximum, splat, sqrt, store
 
 
 @inline
-def cholesky(matrix: Array) -> None:
-    """Overwrite a matrix with its factor L, keeping the reciprocals of L's diagonal."""
+def cholesky(matrix: Array, least: float = -1.0) -> None:
+    """Overwrite a matrix with its factor L, keeping the reciprocals of L's diagonal.
+
+    A pivot below `least` is raised to it.
+    """
     n = len(matrix)
     for i in range(n):
         for j in range(i + 1):
             total = load(matrix, (i * n + j) * WIDTH)
             for k in range(j):
                 total -= load(matrix, (i * n + k) * WIDTH) * load(matrix, (j * n + k) * WIDTH)
-            total = 1.0 / sqrt(total) if i == j else total * load(matrix, (j * n + j) * WIDTH)
+            total = (
+                1.0 / sqrt(maximum(total, least))
+                if i == j
+                else total * load(matrix, (j * n + j) * WIDTH)
+            )
             store(matrix, (i * n + j) * WIDTH, total)
 
 

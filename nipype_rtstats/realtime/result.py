@@ -31,6 +31,8 @@ class FrameResult(FrameRecord):
         The temporal signal-to-noise ratio so far, averaged over the mask.
     spike, censored
         Whether the frame is flagged, and whether it is left out of the fit.
+    evidence, enough_evidence
+        How far the stopping rule has come, from 0 to 1, or None without one; and whether it is met.
     latency_ms
         From the volume being complete to this result being published.
     warnings

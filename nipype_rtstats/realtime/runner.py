@@ -159,7 +159,8 @@ class Runner:
         return source.frames()
 
     def _complete(self) -> bool:
-        return self._stopped or self._next >= (self._settings.frames or math.inf)
+        ended = self._analysis is not None and self._analysis.ended
+        return ended or self._stopped or self._next >= (self._settings.frames or math.inf)
 
     def _claim(self, prefix: str) -> None:
         if self._out is not None and self._storage is None:
@@ -183,7 +184,8 @@ class Runner:
     def push(self, frame: Frame | ArrayLike) -> FrameResult | None:
         """Analyse a `Frame`, or a 3D array as the next volume.
 
-        Returns None for a volume that is discarded, or was analysed before a resume.
+        Returns None for a volume that is discarded, was analysed before a resume, or comes after
+        the end of the run.
         """
         if self._finished:
             raise RtstatsError("This run has finished. Make a new Runner for the next one.")
@@ -197,7 +199,7 @@ class Runner:
             if storage:
                 storage.accept(frame, analysis)
             resumed = storage and storage.checkpoint and frame.volume < analysis.next_volume
-            if resumed or frame.volume >= (self._settings.frames or math.inf):
+            if resumed or analysis.ended or frame.volume >= (self._settings.frames or math.inf):
                 return None
             self._take_events(analysis, frame)
             result = self._analyse(analysis, frame)

@@ -57,6 +57,8 @@ def as_message(result: FrameResult) -> dict[str, Any]:
             for name, values in result.regions.items()
         },
         "n_active": {name: tested.n_active for name, tested in result.maps.items()},
+        "evidence": result.evidence,
+        "enough_evidence": result.enough_evidence,
         "warnings": list(result.warnings),
     }
 

@@ -8,12 +8,18 @@ import pytest
 from nipype_rtstats import InputError, estimators
 from tests.experiments import ar_noise, block_events, last, matrix
 
-N_FRAMES, N_VOXELS = 90, 37
+N_FRAMES, N_VOXELS = 130, 37
 ROWS = matrix(block_events(N_FRAMES, 2.0, 20.0), N_FRAMES, 2.0)
 MAKERS = {
     "ols": estimators.OLS,
     "rkf": estimators.RKF,
     "ar": estimators.AR,
+    "ar, order 2": partial(estimators.AR, order=2),
+    "ar, forgetting": partial(estimators.AR, forgetting=0.98),
+    "ols, forgetting": partial(estimators.OLS, forgetting=0.95),
+    "windowed": lambda n, p, **options: estimators.Windowed(
+        lambda: estimators.AR(n, p, **options), 40, polynomial=range(4)
+    ),
     "correlation": estimators.Correlation,
     "spmz": partial(estimators.SPMZ, period=10),
     "spmz, smoothed": partial(estimators.SPMZ, period=10, voxelwise=True, temporal_fwhm=1.5),
@@ -70,27 +76,27 @@ def test_a_stream_equals_a_fit_at_every_length(case):
         model.update(y[i], case.rows[i])
         held[i + 1] = model.test(case.contrast)
     assert model.n_frames == N_FRAMES
-    for n in (31, 50, N_FRAMES):  # later frames must not have changed an earlier result
+    for n in (61, 80, N_FRAMES):  # later frames must not have changed an earlier result
         assert_same(held[n], case.fit(y[:n]))
 
 
 def test_block_size_and_threads_do_not_matter(case):
-    y = case.frames(70_001)
+    y = case.frames(40_001)
     assert_same(case.fit(y, block=7, threads=3), case.fit(y, threads=1))
 
 
 def test_saved_state_restores_exactly(case, tmp_path):
     y, first, second = case.frames(), case.make(), case.make()
-    first.update(y[:41], case.rows[:41])
+    first.update(y[:71], case.rows[:71])
     first.skip()
     np.savez(tmp_path / "state.npz", **first.state())
-    second.update(y[::-1][:41], case.rows[:41])
+    second.update(y[::-1][:71], case.rows[:71])
     second.test(case.contrast)
     with np.load(tmp_path / "state.npz", allow_pickle=False) as state:
         second.restore(state)
     assert_same(second.test(case.contrast), first.test(case.contrast))
     for model in first, second:
-        model.update(y[42:], case.rows[42:])
+        model.update(y[72:], case.rows[72:])
     assert_same(second.test(case.contrast), first.test(case.contrast))
 
 
@@ -111,7 +117,7 @@ def test_foreign_state_is_refused(case):
 
 def test_bad_voxels_are_not_active_and_stay_finite(case):
     y = case.frames()
-    y[:, 0], y[:, 1], y[20, 2], y[30, 3] = 0.0, 1234.5, np.nan, np.inf
+    y[:, 0], y[:, 1], y[110, 2], y[120, 3] = 0.0, 1234.5, np.nan, np.inf
     statistic = case.fit(y)
     assert np.isfinite(statistic.z).all()
     assert (statistic.p[:4] > 0.5).all()
