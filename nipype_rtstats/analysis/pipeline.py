@@ -1,5 +1,6 @@
 """The pipeline that a fit and a stream share: frames in, thresholded maps out."""
 
+from nipype_rtstats.analysis.history import Growth, TimeCourses
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -61,6 +62,9 @@ class Analysis:
         self.kept: list[Array] = []
         self.next_volume, self._keep = 0, keep
         self.stopping: StoppingRule | None = None
+        self.time_courses: TimeCourses | None = None
+        self.growth = Growth()
+        self._remembers = settings.report or getattr(settings, "dashboard", False)
         self._maps: dict[str, ContrastMap] | None = None
 
     def push(self, frame: Frame) -> FrameRecord | None:
@@ -79,6 +83,9 @@ class Analysis:
         if not record.censored:
             if self._keep:
                 self.kept.append(values.copy())
+            if self._remembers:
+                self.time_courses = self.time_courses or TimeCourses(values, self.model.task_columns)
+                self.time_courses.add(volume, values, rows[0])
             evidence = self._fit(record, rows)
         if self.stopping:
             record = replace(record, evidence=evidence)
@@ -95,6 +102,8 @@ class Analysis:
         self._maps = None
         if len(self.volumes) % _NOISE_CHECK_EVERY == 0:
             self.check_noise(1 + len(self.preparation.index) // _NOISE_CHECK_VOXELS)
+        if self.settings.report and not self._keep and self.growth.due():
+            self.growth.add(record.volume, self.maps())
         looks = self.judge.sequential or (self.stopping and self.stopping.needs_maps)
         maps = self.maps() if looks else {}
         return self.stopping.update(record, rows[0], gap, maps) if self.stopping else None

@@ -243,6 +243,10 @@ class StreamSettings(Settings):
     allow: tuple[str, ...] = option(
         (), "text", "An address or network that may send to a listener beyond loopback.",
         "ADDRESS", many=True)
+    dashboard: bool = option(False, "flag", "Serve a live page, and print its address.")
+    dashboard_address: str = option(
+        "127.0.0.1:0", "text", "Where the page is served; port 0 picks a free one. Beyond "
+        "loopback it needs the token in the printed address.", "HOST:PORT")
     # fmt: on
 
     def __post_init__(self) -> None:
