@@ -14,7 +14,7 @@ _FILES = (
     "summary.json mask.nii.gz boldref.nii.gz tsnr.nii.gz design.tsv frames.tsv report.html "
     "bold.nii.gz whiteness.nii.gz checkpoint.npz pushed-events.tsv"
 )
-_MAP = r"contrast-[A-Za-z0-9]+_stat-\w+(_desc-\w+)?_statmap\.nii\.gz"
+_MAP = r"contrast-[A-Za-z0-9]+_(stat-\w+(_desc-\w+)?_statmap\.nii\.gz|(clusters|peak)\.tsv)"
 
 
 class OutputFolder:

@@ -1,6 +1,5 @@
 """The pipeline that a fit and a stream share: frames in, thresholded maps out."""
 
-from nipype_rtstats.analysis.history import Growth, TimeCourses
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.analysis.fitting import Fitting
+from nipype_rtstats.analysis.history import Growth, TimeCourses
 from nipype_rtstats.analysis.judging import Judge
 from nipype_rtstats.analysis.maps import ContrastMap, Layout
 from nipype_rtstats.analysis.model import build_model
@@ -84,7 +84,9 @@ class Analysis:
             if self._keep:
                 self.kept.append(values.copy())
             if self._remembers:
-                self.time_courses = self.time_courses or TimeCourses(values, self.model.task_columns)
+                self.time_courses = self.time_courses or TimeCourses(
+                    values, self.model.task_columns
+                )
                 self.time_courses.add(volume, values, rows[0])
             evidence = self._fit(record, rows)
         if self.stopping:

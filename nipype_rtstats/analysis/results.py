@@ -12,6 +12,7 @@ from nipype_rtstats._types import Array
 from nipype_rtstats.analysis.folder import OutputFolder
 from nipype_rtstats.analysis.maps import ContrastMap
 from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.analysis.report_files import add_report_files
 from nipype_rtstats.analysis.saved_maps import UPPER_TAIL
 from nipype_rtstats.analysis.summary import SUMMARY_VERSION
 from nipype_rtstats.estimators import Subspace
@@ -44,6 +45,8 @@ def write_results(
         contrasts[name]["files"]["fitted"] = _write_fitted(
             analysis, model.contrasts[name], path
         ).name
+    for name in maps if analysis.settings.report else ():
+        add_report_files(contrasts[name], analysis, name, maps[name], folder)
     reference = np.nan_to_num(analysis.preparation.reference.astype(np.float32), posinf=0, neginf=0)
     files = {
         "mask": write_image(folder.file("mask.nii.gz"), layout.volume(1.0) > 0, grid),
@@ -69,7 +72,9 @@ def write_results(
         "format_version": SUMMARY_VERSION,
         "package_version": __version__,
         "source": analysis.info.name,
-        "settings": analysis.settings.values() | model.resolved,
+        "settings": analysis.settings.values()
+        | model.resolved
+        | {"threshold": str(analysis.judge.threshold)},
         "n_volumes": analysis.next_volume,
         "n_frames": len(analysis.volumes),
         "unused_volumes": unused,

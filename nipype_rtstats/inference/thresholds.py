@@ -62,7 +62,7 @@ class Threshold:
             )
 
     def __str__(self) -> str:
-        return f"{self.kind}:{self.level:g}"
+        return f"{self.kind}:{self.level:.12g}"
 
     @classmethod
     def parse(cls, text: str) -> "Threshold":

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from nipype_rtstats.io.tables import Table
 
+WIDTH = 10.0  # inches, at 100 pixels each
+
 
 def embed(figure: Figure) -> str:
     """Return a figure as a data address."""
@@ -24,7 +26,7 @@ def design(table: Table) -> str:
     """Draw the design, one regressor to a row, each scaled to its own range."""
     values = table.values.T
     n = len(values)
-    figure = Figure((10, min(0.9 + 0.24 * n, 12)), layout="constrained")
+    figure = Figure((WIDTH, min(0.9 + 0.24 * n, 12)), layout="constrained")
     axes = figure.subplots()
     largest = np.abs(values).max(axis=1, keepdims=True)
     scaled = values / np.where(largest > 0, largest, 1.0)

@@ -1,14 +1,21 @@
-"""Filling in the report's template."""
+"""Gathering a run's saved results into the report's template."""
 
+import csv
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import numpy as np
 
+from nipype_rtstats._types import Array
 from nipype_rtstats.analysis.summary import read_summary
+from nipype_rtstats.io._image_file import open_image
 from nipype_rtstats.io.atomic import write_text
 from nipype_rtstats.io.nifti import read_volume
 from nipype_rtstats.io.tables import read_numbers
-from nipype_rtstats.report import figures, slices
+from nipype_rtstats.report import charts, figures
+from nipype_rtstats.report.prose import methods_paragraph
+from nipype_rtstats.report.slices import Scale, Slicer, z_scale
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("nipype_rtstats.report", "."),
@@ -17,19 +24,125 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_MOST_CLUSTERS, _MOST_STAGES = 12, 6
+# Maps that explain a result, by their names: a label for the colour bar, a palette, a caption.
+_OF_A_CONTRAST = {
+    "rho": ("rho", "RdBu_r", "The correlation with the reference."),
+    "dimension": ("M", "viridis", "The dimension that AIC chose."),
+    "declared": ("Volume", "viridis", "The volume at which each voxel was first declared active."),
+}
+_OF_THE_RUN = {
+    "tsnr": ("tSNR", "viridis", "Temporal signal-to-noise ratio, before smoothing."),
+    "ar1": ("a1", "viridis", "The noise's first autoregressive coefficient."),
+    "dof": ("dof", "viridis", "Degrees of freedom of the first contrast."),
+    "whiteness": (
+        "Misfit (z)",
+        "viridis",
+        "Evidence against the noise model. Wide areas above 3 mean a misfit.",
+    ),
+    "smoothness": ("Frames", "viridis", "The noise's smoothness in time."),
+    "phase": ("Radians", "twilight", "The estimated phase."),
+}
+_LIMITS = {"whiteness": (0.0, 5.0), "phase": (-np.pi, np.pi), "rho": (-1.0, 1.0)}
 
 
 def write_page(summary_file: Path, path: Path | None) -> Path:
     """Draw the report of the run that `summary_file` describes."""
     summary, folder = read_summary(summary_file), summary_file.parent
-    background, grid = read_volume(folder / summary["files"]["boldref"])
-    mask, _ = read_volume(folder / summary["files"]["mask"])
-    maps = {}
+    files = {role: folder / name for role, name in summary["files"].items()}
+    (background, grid), mask = read_volume(files["boldref"]), read_volume(files["mask"])[0] > 0
+    slicer, sections = Slicer(background, mask, grid), {}
     for name, contrast in summary["contrasts"].items():
         if contrast["estimable"]:
-            z, _ = read_volume(folder / contrast["files"]["thresholded"])
-            maps[name] = slices.activation(background, mask, z, grid, contrast["z_threshold"])
-    design = figures.design(read_numbers(folder / summary["files"]["design"]))
-    page = _TEMPLATES.get_template("report.html.j2").render(run=summary, maps=maps, design=design)
+            own = {role: folder / file for role, file in contrast["files"].items()}
+            sections[name] = _contrast_section(contrast, own, slicer, mask)
+            files = own | files
+    table = _read_own_table(files["frames"])
+    paragraph, works = methods_paragraph(summary)
+    page = _TEMPLATES.get_template("report.html.j2").render(
+        run=summary,
+        sections=sections,
+        design=figures.design(read_numbers(files["design"])),
+        frames=charts.frames(table, summary["settings"]),
+        quality=_quality(table),
+        diagnostics=_diagnostics(_OF_THE_RUN, files, slicer),
+        paragraph=paragraph,
+        works=works,
+    )
     prefix = summary_file.name.removesuffix("summary.json")
     return write_text(path or folder / f"{prefix}report.html", page)
+
+
+def _read_own_table(path: Path) -> dict[str, Array]:
+    """Read a table of ours, in which any value may be unknown and there may be no rows."""
+    with path.open(encoding="utf-8", newline="") as handle:
+        names, *rows = csv.reader(handle, delimiter="\t")
+    values = np.array([[cell.replace("n/a", "nan") for cell in row] for row in rows], float)
+    return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
+
+
+def _contrast_section(
+    contrast: dict[str, Any], files: dict[str, Path], slicer: Slicer, mask: Array
+) -> dict[str, Any]:
+    thresholded = read_volume(files["thresholded"])[0]
+    scale = z_scale(thresholded, contrast["two_sided"])
+    section: dict[str, Any] = {
+        "map": slicer.mosaic(thresholded, scale),
+        "diagnostics": _diagnostics(_OF_A_CONTRAST, files, slicer),
+    }
+    if "clusters" in files:
+        clusters, growth = _read_own_table(files["clusters"]), contrast["growth"]
+        rows = [
+            dict(zip(clusters, row, strict=True)) for row in zip(*clusters.values(), strict=True)
+        ]
+        shown = np.unique(np.linspace(0, len(growth["volumes"]) - 1, _MOST_STAGES).round())
+        stages = {
+            f"volume {volume}": stage
+            for i, (volume, stage) in enumerate(
+                zip(growth["volumes"], open_image(files["growth"]).volumes(), strict=True)
+            )
+            if i in shown
+        }
+        overlays = list(stages.values())
+        section |= {
+            "clusters": rows[:_MOST_CLUSTERS],
+            "n_clusters": len(rows),
+            "stages": slicer.stages(
+                overlays, list(stages), z_scale(np.array(overlays), contrast["two_sided"])
+            ),
+            "growth": charts.growth_and_spread(growth, read_volume(files["z"])[0][mask]),
+        }
+    if "peak" in files:
+        section["course"] = charts.time_course(_read_own_table(files["peak"]))
+    return section
+
+
+def _diagnostics(
+    wanted: dict[str, tuple[str, str, str]], files: dict[str, Path], slicer: Slicer
+) -> list[tuple[str, str]]:
+    drawn = []
+    for name, (label, palette, caption) in wanted.items():
+        if name in files and (values := read_volume(files[name])[0]).any():
+            inside = values[values != 0]
+            low, high = _LIMITS.get(name) or np.percentile(inside, [1, 99])
+            scale = Scale(palette, low, max(high, low + 1e-6), label)
+            image = slicer.mosaic(values, scale, most=6, strongest=name == "declared")
+            drawn.append(
+                (
+                    image,
+                    caption + (f" Median {np.median(inside):.3g}." if name not in _LIMITS else ""),
+                )
+            )
+    return drawn
+
+
+def _quality(table: dict[str, Array]) -> dict[str, str]:
+    facts = {"Spikes": f"{table['spike'].sum():.0f}"}
+    for name, title, unit in (
+        ("framewise_displacement", "Displacement", "mm"),
+        ("dvars", "DVARS", "%"),
+        ("latency_ms", "Latency", "ms"),
+    ):
+        if name in table and len(known := table[name][np.isfinite(table[name])]):
+            facts[title] = f"median {np.median(known):.3g} {unit}, at most {known.max():.3g}"
+    return facts
