@@ -1,5 +1,7 @@
 """The contrasts that a run is tested with, by name."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from nipype_rtstats._errors import InputError
@@ -9,9 +11,11 @@ from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.design import Design
 
 
-def name_contrasts(settings: Settings, design: Design) -> dict[str, Array]:
-    """Read the ``NAME=EXPR`` options, or else take each condition against baseline."""
-    contrasts = {}
+def name_contrasts(
+    settings: Settings, expressions: Mapping[str, str], design: Design
+) -> dict[str, Array]:
+    """Read `expressions` and the options, or else take each condition against baseline."""
+    contrasts = {name: design.contrast(text) for name, text in expressions.items()}
     for given in settings.contrast:
         name, equals, expression = (part.strip() for part in given.partition("="))
         if not equals or given in design.conditions:

@@ -108,7 +108,7 @@ def build_model(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Model:
     measured = measured[: settings.motion_regressors]
     designs = [design._with_blanks(measured) for design in designs] if measured else designs
 
-    contrasts = name_contrasts(settings, designs[0])
+    contrasts = name_contrasts(settings, paradigm.contrasts, designs[0])
     options = {name.removeprefix("ar_"): getattr(settings, name) for name in method.options}
     if settings.method == "ttest":
         contrasts, options["alternatives"] = split_by_delay(contrasts, designs[0])

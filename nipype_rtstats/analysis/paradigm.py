@@ -27,6 +27,7 @@ class Paradigm:
     """The content of the files that the settings name.
 
     `conditions` are declared ahead of their events, which are `pushed` during the run.
+    `contrasts` are expressions by name, besides those of the settings.
     """
 
     events: tuple[Event, ...] = ()
@@ -35,6 +36,7 @@ class Paradigm:
 
     conditions: tuple[str, ...] = ()
     pushed: tuple[Event, ...] = ()
+    contrasts: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def load(cls, settings: Settings, events: Iterable[Sequence[Any]] = ()) -> "Paradigm":

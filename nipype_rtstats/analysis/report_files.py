@@ -1,5 +1,6 @@
 """The files that only the report needs: clusters, the peak's time course, and the map's growth."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,14 @@ from nipype_rtstats.analysis.maps import ContrastMap
 from nipype_rtstats.analysis.pipeline import Analysis
 from nipype_rtstats.inference.clusters import Cluster, find_clusters
 from nipype_rtstats.io.nifti_writer import write_series
+from nipype_rtstats.io.run import Grid
 from nipype_rtstats.io.tables import write_table
+
+
+def write_clusters(tested: ContrastMap, label: str, grid: Grid, folder: OutputFolder) -> Path:
+    """Write a map's table of clusters."""
+    clusters = find_clusters(tested.thresholded, grid.affine)
+    return write_table(folder.file(f"contrast-{label}_clusters.tsv"), Cluster._fields, clusters)
 
 
 def add_report_files(
@@ -18,10 +26,7 @@ def add_report_files(
 ) -> None:
     """Write them for one contrast, and note them in its `entry` of the summary."""
     grid, layout, label, files = analysis.info.grid, tested._layout, entry["label"], entry["files"]
-    clusters = find_clusters(tested.thresholded, grid.affine)
-    files["clusters"] = write_table(
-        folder.file(f"contrast-{label}_clusters.tsv"), Cluster._fields, clusters
-    ).name
+    files["clusters"] = write_clusters(tested, label, grid, folder).name
 
     z = tested._statistic.z
     position = int(

@@ -37,7 +37,7 @@ def write_results(
     labels = model.labels
     contrasts: dict[str, Any] = {
         name: {"label": labels[name], "weights": weights.tolist(), "estimable": name in maps}
-        | (_write_contrast(maps[name], labels[name], grid, folder) if name in maps else {})
+        | (write_contrast(maps[name], labels[name], grid, folder) if name in maps else {})
         for name, weights in model.contrasts.items()
     }
     for name in maps if analysis.settings.save_fitted else ():
@@ -150,9 +150,10 @@ def _write_fitted(analysis: Analysis, weights: Array, path: Path) -> Path:
     return write_series(path, volumes, len(analysis.volumes), np.float32, grid, tr)
 
 
-def _write_contrast(
+def write_contrast(
     tested: ContrastMap, label: str, grid: Grid, folder: OutputFolder
 ) -> dict[str, Any]:
+    """Write a contrast's maps, and return what the summary says of them."""
     statistic = tested._statistic
     each = tested._layout.tested(np.broadcast_to(statistic.dof, statistic.value.shape))
     dof = float(np.median(each)) if len(each) else 0.0

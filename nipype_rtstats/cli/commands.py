@@ -8,6 +8,7 @@ import click
 from nipype_rtstats import RtstatsError, __version__
 from nipype_rtstats.analysis.phantom_settings import PhantomSettings
 from nipype_rtstats.analysis.settings import Settings, StreamSettings
+from nipype_rtstats.analysis.study_settings import FROM_THE_DATASET, StudySettings
 from nipype_rtstats.cli.options import chosen, out_option, with_options
 
 
@@ -65,6 +66,20 @@ def stream(source: str, out: str, **options: Any) -> None:
 
 
 @main.command()
+@click.argument("bids_dir")
+@click.argument("out")
+@click.argument("level", type=click.Choice(["participant"]), metavar="participant")
+@with_options(StudySettings)
+@with_options(Settings, skip=FROM_THE_DATASET)
+def bids(bids_dir: str, out: str, level: str, **options: Any) -> None:
+    """Analyse every run of a BIDS data set, and combine each subject's runs."""
+    study, shared = StudySettings(**chosen(options, StudySettings)), chosen(options, Settings)
+    from nipype_rtstats.cli.study import run_bids
+
+    run_bids(bids_dir, out, study, shared)
+
+
+@main.command()
 @click.argument("run")
 @click.option(
     "--to", "target", required=True, metavar="TARGET", help="A folder, or afni://HOST:PORT."
@@ -99,8 +114,14 @@ def simulate(out: str, **options: Any) -> None:
 
 @main.command()
 @click.option("--out", metavar="DIR", help="Default: rtstats-demo, or the next free name after it.")
-def demo(out: str | None) -> None:
-    """Stream a simulated scan, then run the Nipype workflow on it."""
+@click.option(
+    "--pace",
+    type=click.FloatRange(0, 60),
+    metavar="S",
+    help="Seconds per volume. Default: 0.25 in a terminal, to watch the dashboard; else 0.",
+)
+def demo(out: str | None, pace: float | None) -> None:
+    """Stream a simulated scan to a live dashboard, then run the Nipype workflow on it."""
     from nipype_rtstats.cli.demo import run_demo
 
-    run_demo(out)
+    run_demo(out, pace)

@@ -53,9 +53,11 @@ def with_options(kind: type[Options], skip: tuple[str, ...] = ()) -> Callable[[_
 def chosen(values: dict[str, Any], kind: type[Options]) -> dict[str, Any]:
     """Return what was typed, on top of what the settings file says."""
     source = click.get_current_context().get_parameter_source
-    typed = {name: v for name, v in values.items() if source(name) is ParameterSource.COMMANDLINE}
-    if "config" not in typed or not issubclass(kind, Settings):
+    ours = {name: v for name, v in values.items() if name in (*kind.declared(), "config")}
+    typed = {name: v for name, v in ours.items() if source(name) is ParameterSource.COMMANDLINE}
+    config = typed.pop("config", None)
+    if config is None or not issubclass(kind, Settings):
         return typed
     from nipype_rtstats.analysis.config import read_config
 
-    return read_config(typed.pop("config"), kind) | typed
+    return read_config(config, kind) | typed

@@ -15,6 +15,7 @@ from nipype_rtstats.estimators.state import nest, restore_arrays, unnest
 from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.estimators.sums import RunningSums, check_block
 from nipype_rtstats.kernels.smoothing import FWHM_PER_SIGMA, gaussian_taps
+from nipype_rtstats.kernels.sums import NOISE_FLOOR
 
 _LAGS = 64  # the widest kernel's autocorrelation has died away by then
 _LONGEST_PERIOD = 400
@@ -115,8 +116,7 @@ class SPMZ(SumsReader):
         if self._counts[1] < 2 * self._period - 1e-6 or sums.dof < 1 or expected < 0.5:
             return None
         residual, differences = sums.field(p), sums.field(2 * p + 2)
-        # In a constant voxel the residual is the kernel's floor, and its differences are nothing.
-        noisy = differences > 1e-6 * residual
+        noisy = residual > 100 * NOISE_FLOOR * p * sums.field(0) ** 2  # not constant
         r1 = np.where(noisy, 1 - submodels.ratio(differences, residual) * sums.dof / expected, 0.0)
         # With few cycles the plain mean of these ratios is biased, and the geometric one is not.
         pooled = 1 - np.exp(np.log1p(-r1[noisy]).mean()) if noisy.any() else 0.0

@@ -20,11 +20,12 @@ from nipype_rtstats.interfaces.diagnostics import (
 )
 from nipype_rtstats.interfaces.maps import CompareMaps, NullDof, SpatialSmoothness
 from nipype_rtstats.interfaces.realign import Realign
-from nipype_rtstats.interfaces.results import MakeReport, SaveResults
+from nipype_rtstats.interfaces.results import CombineRuns, MakeReport, SaveResults
 from nipype_rtstats.interfaces.simulation import Simulate
 from nipype_rtstats.interfaces.thresholds import RandomFieldThreshold, ThresholdMap
 
 __all__ = [
+    "CombineRuns",
     "CompareMaps",
     "DelayMap",
     "Eigenimage",

@@ -8,16 +8,17 @@ from nipype.interfaces.base import File, SimpleInterface, TraitedSpec
 from nipype_rtstats.analysis.realigning import realign_run
 from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.specs import (
-    ThreadedInputSpec,
+    RunInputSpec,
     given_options,
     run_source,
+    threads_trait,
     with_options,
 )
 
 
 @with_options(Settings, ["reference", "discard", "tr", "series"])
-class _RealignInputSpec(ThreadedInputSpec):
-    pass
+class _RealignInputSpec(RunInputSpec):
+    num_threads = threads_trait()
 
 
 class _RealignOutputSpec(TraitedSpec):

@@ -13,8 +13,10 @@ from nipype.interfaces.base import (
 )
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.analysis.combining import combine_runs
 from nipype_rtstats.analysis.folder import OutputFolder
 from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.interfaces.outputs import MapsOutputSpec, map_outputs
 from nipype_rtstats.interfaces.specs import input_file, with_options
 from nipype_rtstats.report import write_report
 
@@ -72,4 +74,23 @@ class SaveResults(SimpleInterface):
         files = [Path(path) for path in (self.inputs.report_file, *self.inputs.results) if path]
         copies = folder.receive(files, bool(self.inputs.overwrite))
         self._results = {"out_files": [str(path) for path in copies]}
+        return runtime
+
+
+class _CombineRunsInputSpec(BaseInterfaceInputSpec):
+    results = traits.List(
+        traits.List(input_file()), minlen=1, mandatory=True, desc="The results of each run."
+    )
+    uncompressed = traits.Bool(desc="As for the detectors.")
+
+
+class CombineRuns(SimpleInterface):
+    """Combine runs that are on one grid by fixed effects, with equal weights."""
+
+    input_spec = _CombineRunsInputSpec
+    output_spec = MapsOutputSpec
+
+    def _run_interface(self, runtime: Any) -> Any:
+        summary = combine_runs([_summary(run)[0] for run in self.inputs.results], runtime.cwd)
+        self._results = map_outputs(summary, bool(self.inputs.uncompressed))
         return runtime

@@ -12,6 +12,7 @@ from nipype.interfaces.base import (
 )
 
 from nipype_rtstats.analysis.options import Option, Options
+from nipype_rtstats.interfaces.hashing import ThoroughInputSpec
 
 
 def input_file(desc: str = "", **metadata: Any) -> Any:
@@ -50,22 +51,22 @@ def given_options(inputs: Any, kind: type[Options]) -> dict[str, Any]:
     return {name: v for name, v in inputs.get_traitsfree().items() if name in kind.declared()}
 
 
-class RunInputSpec(BaseInterfaceInputSpec):
-    """The inputs of every interface that reads a run."""
-
-    in_file = InputMultiObject(
-        traits.Either(input_file(), Directory(exists=True, resolve=True)),
-        mandatory=True,
-        desc="The run: a 4D image, 3D images in order, or a folder of DICOM files or 3D images.",
-    )
+def run_trait(desc: str = "", **metadata: Any) -> Any:
+    """Declare a run."""
+    forms = "A 4D image, 3D images in order, or a folder of DICOM files or 3D images."
+    either = traits.Either(input_file(), Directory(exists=True, resolve=True))
+    return InputMultiObject(either, desc=f"{forms} {desc}".strip(), **metadata)
 
 
-class ThreadedInputSpec(RunInputSpec):
-    """The inputs of those that can use several cores."""
+def threads_trait() -> Any:
+    """Declare the number of threads, which Nipype sets from a node's ``n_procs``."""
+    return traits.Int(1, usedefault=True, nohash=True, desc="Follows n_procs; results do not.")
 
-    num_threads = traits.Int(
-        1, usedefault=True, nohash=True, desc="Follows the node's n_procs. Results do not."
-    )
+
+class RunInputSpec(ThoroughInputSpec):
+    """The inputs of an interface that reads a run."""
+
+    in_file = run_trait(mandatory=True)
 
 
 def run_source(inputs: Any) -> list[str]:

@@ -23,7 +23,7 @@ def _stem(path: PathLike) -> str:
     return _EXTENSION.sub("", Path(path).name)
 
 
-def _parse(path: PathLike) -> tuple[dict[str, str], str]:
+def parse_name(path: PathLike) -> tuple[dict[str, str], str]:
     """Return a name's entities and suffix; both are empty if it is not a BIDS name."""
     match = _NAME.fullmatch(_stem(path))
     if not match:
@@ -37,7 +37,7 @@ def entity_prefix(path: PathLike) -> str:
     >>> entity_prefix("sub-1_task-objects_run-1_desc-preproc_bold.nii.gz")
     'sub-1_task-objects_run-1_'
     """
-    entities, _ = _parse(path)
+    entities, _ = parse_name(path)
     if not entities.keys() & {"sub", "task"}:
         return ""
     return "".join(f"{key}-{entities[key]}_" for key in entities if key not in ("desc", "part"))
@@ -52,7 +52,7 @@ def read_sidecar(image_path: PathLike) -> dict[str, Any]:
         for folder in reversed(_inheritance_folders(image)):
             metadata |= _read_level(folder, image)
     own = image.with_name(_stem(image) + ".json")
-    return metadata | (_read_json(own) if os.path.lexists(own) else {})
+    return metadata | (read_json(own) if os.path.lexists(own) else {})
 
 
 def _inheritance_folders(image: Path) -> list[Path]:
@@ -66,12 +66,12 @@ def _inheritance_folders(image: Path) -> list[Path]:
 
 
 def _read_level(folder: Path, image: Path) -> dict[str, Any]:
-    entities, suffix = _parse(image)
+    entities, suffix = parse_name(image)
     found = []
     for path in sorted(folder.glob(f"*{suffix}.json")):
-        its_entities, its_suffix = _parse(path)
+        its_entities, its_suffix = parse_name(path)
         if its_suffix == suffix and its_entities.items() <= entities.items():
-            found.append((set(its_entities), path, _read_json(path)))
+            found.append((set(its_entities), path, read_json(path)))
     found.sort(key=lambda sidecar: len(sidecar[0]))
     for (keys, path, content), (other_keys, other_path, other) in combinations(found, 2):
         clashes = [key for key in content if other.get(key, content[key]) != content[key]]
@@ -83,7 +83,8 @@ def _read_level(folder: Path, image: Path) -> dict[str, Any]:
     return {key: value for _, _, content in found for key, value in content.items()}
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
+    """Read a JSON object, however the file is encoded."""
     text = read_text(path)
     try:
         content = json.loads(text)

@@ -23,18 +23,17 @@ from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline, kernel
 from nipype_rtstats.kernels.lanes import WIDTH, load, splat, sqrt, store, where
 
-# This share of each squared intensity counts as noise. In a voxel that the design fits perfectly
-# the statistic would otherwise be a ratio of rounding errors.
-_NOISE_FLOOR = 1e-22
+# This share of each squared intensity counts as white noise. In a voxel that the design fits
+# perfectly the statistic would otherwise be a ratio of rounding errors.
+NOISE_FLOOR = 1e-22
 # Blocks whose sums stay in the first-level cache while all the frames pass over them.
 _TILE = 8
 
 
 @inline
-def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any) -> Any:
+def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any, floor: Any) -> Any:
     """Cox's Algorithm 1b. Returns the recursive residual."""
     p = turns.shape[1]
-    floor = _NOISE_FLOOR * value * value
     for j in range(p):
         cos, sin = turns[frame, j, 0], turns[frame, j, 1]
         held = load(sums, at + j * WIDTH)
@@ -54,6 +53,7 @@ def _carry(
     shifts: Array,
     frame: int,
     residual: Any,
+    floor: Any,
 ) -> None:
     """Step 2 of Roche's Table 1, for any lag matrices, in the basis Q."""
     p, lags = turns.shape[1], shifts.shape[1]
@@ -68,9 +68,10 @@ def _carry(
             added = carries[frame, k, 0, j] * residual + carries[frame, k, 1, j] * newest
             store(sums, form + j * WIDTH, added + cos * held + sin * along)
             along = cos * along - sin * held
-        total = load(sums, form + p * WIDTH)
+        total = load(sums, form + p * WIDTH) + changes[frame, k, 0, 0] * floor
         for lag in range(lags):
             older = load(sums, recent + lag * WIDTH)
+            total += changes[frame, k, lag + 1, lag + 1] * floor
             along += carries[frame, k, lag + 1, p] * older
             for other in range(lags):
                 weight = changes[frame, k, lag + 1, other + 1]
@@ -117,11 +118,22 @@ def absorb(
                     for lane in range(n_voxels - first):
                         padded[lane] = frames[frame, first + lane]
                     value = load(padded, 0)
-                residual = _rotate(sums, block * stride, turns, frame, value)
+                floor = NOISE_FLOOR * value * value
+                residual = _rotate(sums, block * stride, turns, frame, value, floor)
                 if len(residuals):
                     store(residuals, frame * residuals.shape[1] + first, residual)
                 if shifts.shape[1]:
-                    _carry(sums, block * stride, turns, changes, carries, shifts, frame, residual)
+                    _carry(
+                        sums,
+                        block * stride,
+                        turns,
+                        changes,
+                        carries,
+                        shifts,
+                        frame,
+                        residual,
+                        floor,
+                    )
 
 
 @inline

@@ -57,17 +57,19 @@ def write_page(summary_file: Path, path: Path | None) -> Path:
             own = {role: folder / file for role, file in contrast["files"].items()}
             sections[name] = _contrast_section(contrast, own, slicer, mask)
             files = own | files
-    table = _read_own_table(files["frames"])
+    one_run: dict[str, Any] = {}
+    if "frames" in files:
+        table = _read_own_table(files["frames"])
+        one_run = {
+            "design": figures.design(read_numbers(files["design"])),
+            "frames": charts.frames(table, summary["settings"]),
+            "quality": _quality(table),
+            "diagnostics": _diagnostics(_OF_THE_RUN, files, slicer),
+        }
     paragraph, works = methods_paragraph(summary)
-    page = _TEMPLATES.get_template("report.html.j2").render(
-        run=summary,
-        sections=sections,
-        design=figures.design(read_numbers(files["design"])),
-        frames=charts.frames(table, summary["settings"]),
-        quality=_quality(table),
-        diagnostics=_diagnostics(_OF_THE_RUN, files, slicer),
-        paragraph=paragraph,
-        works=works,
+    template = _TEMPLATES.get_template("report.html.j2")
+    page = template.render(
+        run=summary, sections=sections, paragraph=paragraph, works=works, **one_run
     )
     prefix = summary_file.name.removesuffix("summary.json")
     return write_text(path or folder / f"{prefix}report.html", page)
@@ -91,10 +93,12 @@ def _contrast_section(
         "diagnostics": _diagnostics(_OF_A_CONTRAST, files, slicer),
     }
     if "clusters" in files:
-        clusters, growth = _read_own_table(files["clusters"]), contrast["growth"]
+        clusters = _read_own_table(files["clusters"])
         rows = [
             dict(zip(clusters, row, strict=True)) for row in zip(*clusters.values(), strict=True)
         ]
+        section |= {"clusters": rows[:_MOST_CLUSTERS], "n_clusters": len(rows)}
+    if growth := contrast.get("growth"):
         shown = np.unique(np.linspace(0, len(growth["volumes"]) - 1, _MOST_STAGES).round())
         stages = {
             f"volume {volume}": stage
@@ -105,8 +109,6 @@ def _contrast_section(
         }
         overlays = list(stages.values())
         section |= {
-            "clusters": rows[:_MOST_CLUSTERS],
-            "n_clusters": len(rows),
             "stages": slicer.stages(
                 overlays, list(stages), z_scale(np.array(overlays), contrast["two_sided"])
             ),

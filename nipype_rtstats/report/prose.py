@@ -75,13 +75,17 @@ def methods_paragraph(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
     method = _METHODS[settings["method"]].format(**settings)
     if settings["magnitude_only"]:
         method = "a likelihood ratio test on the magnitude (Rowe)"
-    sentences = [f"The run was analysed with nipype-rtstats {summary['package_version']}."]
+    sentences = [f"The data were analysed with nipype-rtstats {summary['package_version']}."]
     sentences += [text.format(**settings) for name, text in _STEPS.items() if settings[name]]
     if settings["forgetting"] < 1:
         sentences.append(
             f"Frames were weighted by {settings['forgetting']:g} to the power of their age."
         )
     sentences.append(f"Each of {summary['n_voxels']} voxels was tested with {method}.")
+    if "runs" in summary:
+        sentences.append(
+            f"{len(summary['runs'])} runs were combined by fixed effects, with equal weights."
+        )
     if summary["contrasts"]:
         kind, _, level = settings["threshold"].partition(":")
         two = any(contrast.get("two_sided") for contrast in summary["contrasts"].values())

@@ -10,7 +10,8 @@ from nipype_rtstats._types import PathLike
 from nipype_rtstats.analysis.judging import chosen_threshold
 from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces import MakeReport, SaveResults
-from nipype_rtstats.interfaces.detectors import DETECTORS, NOT_INPUTS
+from nipype_rtstats.interfaces.detectors import DETECTORS
+from nipype_rtstats.interfaces.fitting import NOT_INPUTS
 
 _FILE_INPUTS = ("events", "design", "confounds", "mask", "phase", "imaginary")
 
@@ -63,14 +64,22 @@ def init_activation_wf(
             (detect, outputnode, [(field, field) for field in outputs]),
         ]
     )
-    if settings.report:
-        report = Node(MakeReport(), name="report")
-        workflow.connect(detect, "results", report, "results")
+    if report := add_report_and_save(workflow, detect, out_dir, settings):
         workflow.connect(report, "report_file", outputnode, "report_file")
-    if out_dir is not None:
-        target = str(Path(out_dir).resolve())
-        save = Node(SaveResults(out_dir=target, overwrite=settings.overwrite), name="save")
-        workflow.connect(detect, "results", save, "results")
-        if settings.report:
-            workflow.connect(report, "report_file", save, "report_file")
     return workflow
+
+
+def add_report_and_save(
+    workflow: Workflow, source: Node, out_dir: PathLike | None, settings: Settings
+) -> Node | None:
+    """Pass a node's results on as the settings say; return the report's node, if there is one."""
+    report = Node(MakeReport(), name="report") if settings.report else None
+    if report:
+        workflow.connect(source, "results", report, "results")
+    if out_dir is not None:
+        saving = SaveResults(out_dir=str(Path(out_dir).resolve()), overwrite=settings.overwrite)
+        save = Node(saving, name="save", run_without_submitting=True)
+        workflow.connect(source, "results", save, "results")
+        if report:
+            workflow.connect(report, "report_file", save, "report_file")
+    return report

@@ -130,3 +130,35 @@ def test_bad_images_end_with_status_2(scan):
     image.header["pixdim"][4] = 0
     nib.save(image, "timeless.nii")
     assert "Give it with --tr" in fit(scan, bold="timeless.nii", status=2)
+
+
+def test_awkward_names_work_in_contrasts_and_get_safe_distinct_files(scan):
+    events = (scan / "events.tsv").read_text()
+    Path("e.tsv").write_text(
+        events.replace("left", "2-back é/x").replace("right", "2 back e x"), "utf-8"
+    )
+    fit(scan)
+    fit(scan, "--events", "e.tsv", out="named")
+    labels = [contrast["label"] for contrast in summary("named")["contrasts"].values()]
+    assert len({label.lower() for label in labels if label.isalnum()}) == 2
+    fit(scan, "--events", "e.tsv", "--contrast", "c=2-back é/x", out="contrast")
+    np.testing.assert_allclose(stat("contrast", "c"), stat("out", "left"), atol=1e-5)
+
+
+def test_a_collinear_design_gives_what_it_can_and_names_the_rest(scan):
+    events = (scan / "events.tsv").read_text()
+    twins = [line.replace("right", "twin") for line in events.splitlines() if "right" in line]
+    Path("e.tsv").write_text(events + "\n".join(twins))
+    assert "No map for 'right', 'twin'" in fit(scan, "--events", "e.tsv", out="twins")
+    fit(scan)
+    np.testing.assert_allclose(stat("twins", "left"), stat("out", "left"), atol=1e-5)
+
+
+def test_a_run_without_noise_gives_a_finite_z_of_the_right_sign(scan):
+    fit(scan)
+    response = np.loadtxt("out/design.tsv", skiprows=1)[:, -2]
+    data = 1000 + np.reshape([50.0, -50.0], (2, 1, 1, 1)) * response
+    fit(scan, bold=save_like("clean.nii", data, scan / "bold.nii.gz"), out="clean")
+    z = stat("clean", "left").ravel()
+    assert np.isfinite(z).all()
+    assert min(z[0], -z[1]) > 8
