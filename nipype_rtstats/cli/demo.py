@@ -1,6 +1,7 @@
 """``rtstats demo``: both doors, on a simulated scan."""
 
 import logging
+import sys
 import tempfile
 from itertools import count
 from pathlib import Path
@@ -12,20 +13,26 @@ from nipype_rtstats.analysis.phantom import write_phantom
 from nipype_rtstats.analysis.phantom_settings import PhantomSettings
 from nipype_rtstats.cli.display import note, progress, show_summary
 from nipype_rtstats.cli.streaming import follow
+from nipype_rtstats.realtime.pacing import PacedSource
 from nipype_rtstats.workflows import init_activation_wf
 
+_WATCHABLE_PACE = 0.25  # seconds per volume, which makes half a minute
 
-def run_demo(out: str | None) -> None:
+
+def run_demo(out: str | None, pace: float | None = None) -> None:
     """Simulate a run under `out`, stream it, and fit it with the prebuilt workflow."""
+    if pace is None:
+        pace = _WATCHABLE_PACE if sys.stderr.isatty() else 0.0
     names = (Path("rtstats-demo" + f"-{n}" * (n > 1)) for n in count(1))
     folder = Path(out) if out else next(name for name in names if not name.exists())
     note("1/3 Simulating a scan")
     with progress("Simulating") as advance:
-        scan = write_phantom(folder / "scan", PhantomSettings(), advance)
-    options: dict[str, Any] = {"events": scan["events"].resolve(), "fwhm": 5.0}
+        scan = write_phantom(folder / "scan", PhantomSettings(motion=0.4), advance)
+    options: dict[str, Any] = {"events": scan["events"].resolve(), "fwhm": 5.0, "realign": True}
 
     note("2/3 Streaming it")
-    follow(scan["bold"], folder / "stream", options)
+    live = {"dashboard": True, "roi": scan["truth"], "stop_on": "region:truth_1"}
+    follow(PacedSource(scan["bold"], pace), folder / "stream", options | live)
 
     note("3/3 Running the Nipype workflow on it")
     logging.getLogger("nipype.workflow").setLevel(logging.WARNING)

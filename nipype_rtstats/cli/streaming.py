@@ -6,11 +6,11 @@ from typing import Any
 
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.cli.display import note, progress, show_summary
-from nipype_rtstats.realtime import Runner
+from nipype_rtstats.realtime import Runner, Source
 from nipype_rtstats.realtime.interrupts import handling
 
 
-def follow(source: PathLike, out: PathLike, options: dict[str, Any]) -> Path | None:
+def follow(source: PathLike | Source, out: PathLike, options: dict[str, Any]) -> Path | None:
     """Stream a run until it ends or a signal stops it, showing progress; return its summary."""
     note("Preparing. The first start compiles the kernels, which takes a while.")
     runner = Runner(out, **options)
@@ -29,8 +29,10 @@ def follow(source: PathLike, out: PathLike, options: dict[str, Any]) -> Path | N
     try:
         with handling(lambda _: runner.stop()), progress("Volume") as advance:
             teller.start()
+            if runner.dashboard_url:
+                note(f"Dashboard: {runner.dashboard_url}")
             note("Ready. Ctrl-C ends the run and writes its maps.")
-            if "://" not in str(source) and not Path(source).exists():
+            if not (isinstance(source, Source) or "://" in str(source) or Path(source).exists()):
                 note(f"{source} does not exist yet.")
             for result in runner.run(source):
                 if result.enough_evidence and not announced:

@@ -25,6 +25,7 @@ from nipype_rtstats.analysis.settings import StreamSettings
 from nipype_rtstats.design.events import Event, check_event
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.realtime.checkpoint import describe_run
+from nipype_rtstats.realtime.dashboard import RunState, serve
 from nipype_rtstats.realtime.event_listener import EventListener
 from nipype_rtstats.realtime.interrupts import Interrupts, handling
 from nipype_rtstats.realtime.opening import describe_array, open_source
@@ -58,8 +59,8 @@ class Runner:
 
     Attributes
     ----------
-    summary_file
-        The run's summary.json, once it is written.
+    summary_file, dashboard_url
+        The run's summary.json, once it is written; and the live page's address, if there is one.
 
     Examples
     --------
@@ -104,13 +105,13 @@ class Runner:
         self._alerts: deque[str] = deque(maxlen=_MOST_WARNINGS)
         self._new_events: deque[Event] = deque()
         self._interrupts = Interrupts()
+        self._live, warn = RunState(lambda: self.warnings), self._alerts.append
         with ExitStack() as opened:
             if address := settings.listen_events:
-                listener = EventListener(
-                    address, settings.allow, self.add_event, self._alerts.append
-                )
+                listener = EventListener(address, settings.allow, self.add_event, warn)
                 opened.callback(listener.close)
-            self._publisher = Publisher(settings, sinks, self._alerts.append)
+            self.dashboard_url = opened.enter_context(serve(self._live, settings, warn))
+            self._publisher = Publisher(settings, sinks, warn)
             self._open = opened.pop_all()
 
     def __enter__(self) -> Self:
@@ -202,7 +203,9 @@ class Runner:
             if resumed or analysis.ended or frame.volume >= (self._settings.frames or math.inf):
                 return None
             self._take_events(analysis, frame)
+            self._live.arrive(frame.volume, analysis.model.timing.tr)
             result = self._analyse(analysis, frame)
+            self._live.show(analysis, self._maps, self._mapped[0])
             if storage:
                 storage.add_frame(frame)
                 storage.keep_up(analysis)
@@ -289,6 +292,8 @@ class Runner:
             self._finished = True
             with self._interrupts.held(), self._open:
                 self.stop()
+                if self.dashboard_url:
+                    self._live.end(self._analysis)
                 self._publisher.close()
                 if self._storage and self._analysis:
                     self.summary_file = self._storage.finish(self._analysis, self._gather_warnings)

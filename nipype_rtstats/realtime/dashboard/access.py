@@ -1,0 +1,51 @@
+"""Who may see the dashboard."""
+
+import ipaddress
+import secrets
+import socket
+from collections.abc import Sequence
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats.realtime.network import AllowList, format_address, is_loopback, parse_address
+
+
+class Access:
+    """The rules for a server that is bound to `host`.
+
+    Attributes
+    ----------
+    root
+        What every path starts with. Beyond loopback it holds a random token, which the page's
+        relative addresses then carry to every asset and result.
+    """
+
+    def __init__(self, host: str, allow: Sequence[str] = ()) -> None:
+        self._local = is_loopback(host)
+        self._name = socket.gethostname() if host in ("0.0.0.0", "::") else host
+        self._peers = AllowList(allow) if allow and not self._local else None
+        self.root = "/" if self._local else f"/{secrets.token_urlsafe(18)}/"
+
+    def url(self, port: int) -> str:
+        """Return the address to open."""
+        return format_address("http", self._name, port) + self.root
+
+    def admits(self, peer: str) -> bool:
+        """Tell whether a computer may connect at all."""
+        return self._peers is None or peer in self._peers or is_loopback(peer)
+
+    def route(self, path: str, host: str | None, origin: str | None) -> str | None:
+        """Return the path below the root, or None if the request must be refused."""
+        if not host or not self._is_ours(host) or origin not in (None, f"http://{host}"):
+            return None
+        start = path[: len(self.root)].encode(errors="replace")
+        return path[len(self.root) :] if secrets.compare_digest(start, self.root.encode()) else None
+
+    def _is_ours(self, host: str) -> bool:
+        """Refuse names that another site could point here. Any port will do, for SSH tunnels."""
+        try:
+            name, _ = parse_address(f"http://{host}", "http", 80)
+            if self._local or is_loopback(name):
+                return is_loopback(name)
+            return name.lower() == self._name.lower() or bool(ipaddress.ip_address(name))
+        except (InputError, ValueError):
+            return False

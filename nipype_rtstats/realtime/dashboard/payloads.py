@@ -1,0 +1,99 @@
+"""What the page is sent. Volumes go in RAS order with x fastest, and numbers little-endian."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from nibabel import orientations
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.analysis.history import TimeCourses
+from nipype_rtstats.analysis.maps import ContrastMap
+from nipype_rtstats.analysis.pipeline import Analysis
+
+
+def as_json(content: object) -> bytes:
+    """Encode compactly, and refuse the NaN that a browser could not parse."""
+    return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _number(value: float | None) -> float | None:
+    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
+
+
+def encode_row(row: Mapping[str, float]) -> bytes:
+    """Encode a row of frames.tsv, with null for what is unknown."""
+    return as_json({name: _number(value) for name, value in row.items()})
+
+
+def encode_run(analysis: Analysis) -> bytes:
+    """Describe the run: its grid turned to RAS, its options, and its events in volumes."""
+    settings, info, paradigm = analysis.settings, analysis.info, analysis.paradigm
+    order, tr = orientations.io_orientation(info.grid.affine), analysis.model.timing.tr
+    step = tr or 1.0
+    return as_json(
+        {
+            "shape": [int(info.grid.shape[axis]) for axis in np.argsort(order[:, 0])],
+            "affine": (
+                info.grid.affine @ orientations.inv_ornt_aff(order, info.grid.shape)
+            ).tolist(),
+            "tr": tr,
+            "n_volumes": getattr(settings, "frames", None) or info.n_volumes,
+            "contrasts": list(analysis.model.contrasts),
+            "regions": list(analysis.regions),
+            "conditions": paradigm.all_conditions(),
+            "blocks": [
+                [(event.onset - info.start_time) / step, event.duration / step, event.condition]
+                for event in (*paradigm.events, *paradigm.pushed)
+            ],
+            "anytime": analysis.judge.sequential,
+            **{
+                name: getattr(settings, name)
+                for name in ("method", "threshold", "realign", "spike_fd", "stop_on")
+            },
+        }
+    )
+
+
+def encode_anatomy(analysis: Analysis) -> bytes:
+    """Encode, per voxel of the grid, its position in the mask (int32, or -1), then its grey."""
+    grid, preparation = analysis.info.grid, analysis.preparation
+    order = orientations.io_orientation(grid.affine)
+
+    def to_ras(flat: Array) -> bytes:
+        volume = flat.reshape(grid.shape, order="F")
+        return bytes(orientations.apply_orientation(volume, order).tobytes(order="F"))
+
+    image = preparation.reference.ravel(order="F").astype(float)
+    image[~np.isfinite(image)] = 0.0
+    positions = np.full(len(image), -1, "<i4")
+    positions[preparation.index] = np.arange(len(preparation.index))
+    black = min(image.min(), 0.0)
+    span = np.percentile(image[preparation.index], 99.5) - black or 1.0
+    return to_ras(positions) + to_ras((255 * np.clip((image - black) / span, 0, 1)).astype("u1"))
+
+
+def encode_map(tested: ContrastMap | None) -> bytes:
+    """Encode the cutoff and two-sidedness (float64), z (float32) and who passes (uint8).
+
+    The verdicts go too because an anytime threshold is no cutoff on z. No map gives no bytes.
+    """
+    if tested is None:
+        return b""
+    z = np.where(tested._layout.usable, np.clip(tested._statistic.z, -1e6, 1e6), 0.0)
+    head = np.array([tested.cutoff, tested.two_sided], "<f8")
+    passes = tested._active & tested._layout.usable
+    return head.tobytes() + z.astype("<f4").tobytes() + passes.astype("u1").tobytes()
+
+
+def encode_course(courses: TimeCourses | None, position: int) -> bytes:
+    """Encode a voxel's time course and its fitted model."""
+    content: dict[str, Any] = {"volumes": [], "values": [], "fitted": [], "stride": 1}
+    if courses is not None:
+        course = courses.of(position)
+        content = {"volumes": course.volumes.tolist(), "stride": courses.stride}
+        content["values"] = list(map(_number, course.values.tolist()))
+        content["fitted"] = list(map(_number, course.fitted.tolist()))
+    return as_json(content)

@@ -1,0 +1,146 @@
+"""What the dashboard knows of a run."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from nipype_rtstats.analysis.maps import ContrastMap
+from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.realtime.dashboard import payloads
+
+_MOST_PAYLOADS = 64  # kept for one frame
+_MOST_ROWS = 1000  # in one answer
+_COURTESY = 0.25  # seconds that encoding gives way to a frame
+_LATE_WITHOUT_TR = 10.0
+
+
+class _Moment(NamedTuple):
+    """The run after one frame, and whatever has been encoded of it."""
+
+    revision: int
+    analysis: Analysis
+    maps: Mapping[str, ContrastMap]
+    maps_volume: int
+    n_rows: int
+    n_pushed: int
+    encoded: dict[tuple[str, int], bytes]
+
+
+class RunState:
+    """Takes references from the runner's thread, and encodes them when a page first asks.
+
+    `arrive`, `show` and `end` only assign attributes. The lock is for the pages among themselves,
+    and is never held while a socket is used.
+
+    Parameters
+    ----------
+    warnings
+        Returns all warnings so far, in any thread.
+    clock
+        Returns seconds.
+    """
+
+    def __init__(
+        self, warnings: Callable[[], Sequence[str]], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.closing = False
+        self._warnings, self._clock = warnings, clock
+        self._identity = secrets.token_hex(8)  # tells a page that its address has a new run
+        self._moment: _Moment | None = None
+        self._arrival: tuple[int, float, float | None] | None = None
+        self._busy = self._ended = False
+        self._encoding = threading.Lock()
+        self._lasting: dict[tuple[str, int], bytes] = {}
+        self._rows: list[bytes] = []
+
+    def arrive(self, volume: int, tr: float | None) -> None:
+        """Note that a volume has come, whether or not it will be analysed."""
+        self._arrival, self._busy = (volume, self._clock(), tr), True
+
+    def show(self, analysis: Analysis, maps: Mapping[str, ContrastMap], maps_volume: int) -> None:
+        """Take the analysis as it stands, with the maps up to `maps_volume`."""
+        if n_rows := len(analysis.table):
+            revision = self._moment.revision + 1 if self._moment else 1
+            n_pushed = len(analysis.paradigm.pushed)
+            self._moment = _Moment(revision, analysis, maps, maps_volume, n_rows, n_pushed, {})
+        self._busy = False
+
+    def end(self, analysis: Analysis | None) -> None:
+        """Take the final maps, which the last frame lacks if the runner was catching up."""
+        if analysis:
+            self.show(analysis, analysis.maps(), analysis.next_volume - 1)
+        self._ended, self._busy = True, False
+
+    def answer(self, route: str, number: int) -> bytes | None:
+        """Return a result, or None if there is none. `number` is a row, a contrast or a voxel."""
+        self._give_way()
+        if route == "status":
+            return self._status(number)
+        if route == "warnings":
+            return payloads.as_json(list(self._warnings()))
+        if (moment := self._moment) is None:
+            return None
+        analysis = moment.analysis
+        names = list(analysis.model.contrasts)
+        if route == "anatomy":
+            return self._once(self._lasting, (route, 0), lambda: payloads.encode_anatomy(analysis))
+        if route == "run":
+            return self._once(moment.encoded, (route, 0), lambda: payloads.encode_run(analysis))
+        if route == "map" and number < len(names):
+            tested = moment.maps.get(names[number])
+            return self._once(moment.encoded, (route, number), lambda: payloads.encode_map(tested))
+        if route == "voxel" and number < len(analysis.preparation.index):
+            return self._once(
+                moment.encoded,
+                (route, number),
+                lambda: payloads.encode_course(analysis.time_courses, number),
+            )
+        return None
+
+    def _give_way(self) -> None:
+        """Stay off the interpreter lock during a frame, but not for ever if frames never pause."""
+        for _ in range(10):
+            if self._busy:
+                time.sleep(_COURTESY / 10)
+
+    def _once(
+        self, kept: dict[tuple[str, int], bytes], key: tuple[str, int], encode: Callable[[], bytes]
+    ) -> bytes:
+        with self._encoding:
+            if key not in kept:
+                if len(kept) >= _MOST_PAYLOADS:
+                    del kept[next(iter(kept))]
+                kept[key] = encode()
+            return kept[key]
+
+    def _status(self, first_row: int) -> bytes:
+        # Read in the reverse of the order of writing, so that "ended" comes with the final maps.
+        closing, ended, moment, arrival = self.closing, self._ended, self._moment, self._arrival
+        volume, silence, source = None, 0.0, "waiting"
+        if arrival:
+            volume, silence, tr = arrival[0], self._clock() - arrival[1], arrival[2]
+            patience = max(1.5 * tr, tr + 0.5) if tr else _LATE_WITHOUT_TR
+            source = "late" if silence > patience else "receiving"
+        rows: list[bytes] = []
+        if moment:
+            last = min(moment.n_rows, first_row + _MOST_ROWS)
+            with self._encoding:
+                self._rows += map(
+                    payloads.encode_row, moment.analysis.table[len(self._rows) : last]
+                )
+                rows = self._rows[first_row:last]
+        status = {
+            "identity": self._identity,
+            "source": "ended" if ended or closing else source,
+            "closing": closing,
+            "volume": None if volume is None else int(volume),
+            "silence": round(silence, 1),
+            "revision": moment.revision if moment else 0,
+            "maps_volume": int(moment.maps_volume) if moment else None,
+            "n_rows": moment.n_rows if moment else 0,
+            "n_pushed": moment.n_pushed if moment else 0,
+            "n_warnings": len(self._warnings()),
+        }
+        return payloads.as_json(status)[:-1] + b',"rows":[' + b",".join(rows) + b"]}"

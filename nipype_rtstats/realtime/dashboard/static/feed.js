@@ -1,0 +1,77 @@
+// The page's copy of the run, and the requests that keep it up to date.
+import { Head } from "./head.js";
+
+const PATIENCE_MS = 5000;
+
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response;
+}
+
+const getJson = async (path) => (await get(path)).json();
+const getBytes = async (path) => (await get(path)).arrayBuffer();
+
+function decodeMap(bytes) {
+  if (!bytes.byteLength) return null;
+  const count = (bytes.byteLength - 16) / 5;
+  const [cutoff, twoSided] = new Float64Array(bytes, 0, 2);
+  const z = new Float32Array(bytes, 16, count);
+  return { cutoff, twoSided: twoSided > 0, z, passes: new Uint8Array(bytes, 16 + 4 * count) };
+}
+
+export class Feed {
+  status = null;
+  run = null;
+  head = null;
+  course = null;
+  rows = [];
+  maps = [];
+  warnings = [];
+  #versions = new Map();
+
+  /** Fetch what is new. Returns whether anything is. */
+  async update(contrast) {
+    const status = await getJson(`status/${this.rows.length}`);
+    if (this.status && status.identity !== this.status.identity) {
+      location.reload();
+      return false;
+    }
+    const changes = [status.rows.length > 0];
+    changes.push(await this.#renew("warnings", status.n_warnings, async () => {
+      this.warnings = await getJson("warnings");
+    }));
+    if (status.revision) {
+      changes.push(await this.#renew("run", status.n_pushed, async () => {
+        const run = await getJson("run");
+        this.head ??= new Head(run, await getBytes("anatomy"));
+        this.run = run;
+      }));
+      // After the end there is no server to ask, so the page takes every contrast.
+      for (const number of this.run.contrasts.keys()) {
+        if (number !== contrast && status.source !== "ended") continue;
+        changes.push(await this.#renew(`map/${number}`, status.revision, async () => {
+          this.maps[number] = decodeMap(await getBytes(`map/${number}`));
+        }));
+      }
+    }
+    this.rows.push(...status.rows);
+    this.status = status;
+    return changes.includes(true);
+  }
+
+  /** Fetch the time course of a position in the mask. Returns whether it is new. */
+  async updateCourse(position) {
+    if (position < 0) return false;
+    return this.#renew("voxel", `${position} ${this.status.revision}`, async () => {
+      this.course = { position, ...(await getJson(`voxel/${position}`)) };
+    });
+  }
+
+  async #renew(name, version, load) {
+    if (this.#versions.get(name) === version) return false;
+    await load();
+    this.#versions.set(name, version);
+    return true;
+  }
+}
