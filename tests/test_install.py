@@ -19,7 +19,8 @@ import re, urllib.parse, urllib.request
 from nipype_rtstats.realtime import Runner
 with Runner(dashboard=True) as runner:
     fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
-    for asset in re.findall(r'(?:src|href)="([^":]+)"', fetch(runner.dashboard_url).read().decode()):
+    page = fetch(runner.dashboard_url).read().decode()
+    for asset in re.findall(r'(?:src|href)="([^":]+)"', page):
         print(asset, fetch(urllib.parse.urljoin(runner.dashboard_url, asset)).status)
 """
 

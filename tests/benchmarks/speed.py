@@ -1,45 +1,29 @@
-"""Times beside nilearn and nipy, at the size of Roche et al. (2004)."""
+"""Measure us and the peers in one run, and rewrite the table of docs/speed.md.
 
-import time
+With the names of some groups as arguments, only those are measured, and only printed.
+"""
+
+import os
+import sys
 import warnings
+from pathlib import Path
 
-import numpy as np
-
-from nipype_rtstats.estimators import AR, OLS, RKF
-from tests.experiments import ar_noise, fitted, last, matrix, roche_events
-
-
-def seconds(work):
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+from tests.benchmarks import arrays, processes, streams
+from tests.benchmarks.pages import publish, table
 
 
-def main():
+def main(wanted):
     warnings.simplefilter("ignore")
-    from nilearn.glm.first_level import run_glm
-    from nipy.labs.glm import kalman
-
-    x = matrix(roche_events(), 100, 3.0)
-    y = 1000 + ar_noise(np.random.default_rng(0), 100, 64 * 64 * 26, 0.3)
-    times = {
-        "nipy RKF": seconds(lambda: kalman.ar1(y, x, niter=4)),
-        "nilearn ar1": seconds(lambda: run_glm(y, x, "ar1")),
-        "nilearn ols": seconds(lambda: run_glm(y, x, "ols")),
-    }
-    for name, whole in times.items():
-        print(f"{name}: whole run {1e3 * whole:.0f} ms, {10 * whole:.1f} ms a frame")
-    for kind in (OLS, RKF, AR):
-        fitted(kind, y[:, :99], x).test(last(x)).z  # noqa: B018
-        whole = seconds(lambda kind=kind: fitted(kind, y, x).test(last(x)).z)
-        model, each = kind(y.shape[1], 15), []
-        for frame, row in zip(y, x, strict=True):
-            start = time.perf_counter()
-            model.update(frame, row)
-            if (statistic := model.test(last(x))) and statistic.z is not None:
-                each.append(time.perf_counter() - start)
-        print(f"{kind.__name__}: run {1e3 * whole:.0f} ms, {1e3 * np.median(each):.1f} per frame")
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    groups = {"arrays": arrays.rows, "processes": processes.rows, "scaling": streams.scaling_rows}
+    if real_data := os.environ.get("RTSTATS_TEST_DATA"):
+        groups["streams"] = lambda: streams.rows(Path(real_data).resolve())
+    else:
+        print("Without RTSTATS_TEST_DATA the real run is skipped, and the docs are left alone.")
+    rows = [row for name in wanted or groups for row in groups[name]()]
+    if real_data and not wanted:
+        publish("speed.md", "speed", table(["Work", "Ours", "Against", "Ratio (range)", "Target"], rows))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

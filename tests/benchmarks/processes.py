@@ -1,0 +1,58 @@
+"""Whole processes, from their start to their results on disk."""
+
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from nipype_rtstats.io.nifti_writer import write_series
+from nipype_rtstats.io.run import Grid
+from nipype_rtstats.io.tables import write_table
+from tests.benchmarks.timing import process, rounds, row
+from tests.experiments import block_events
+
+OURS = """
+import sys
+from nipype_rtstats.cli import main
+bold, events, out = sys.argv[1:]
+main(["fit", bold, "--events", events, "--out", out, "--no-report", "--overwrite"], standalone_mode=False)
+"""
+NILEARN = """
+import sys
+from nilearn.glm.first_level import FirstLevelModel
+bold, events, out = sys.argv[1:]
+model = FirstLevelModel(2.0, hrf_model="spm", drift_model="polynomial", drift_order=3)
+for name, image in model.fit(bold, events).compute_contrast("task", output_type="all").items():
+    image.to_filename(f"{out}-{name}.nii.gz")
+"""
+READY = "from nipype_rtstats.realtime import Runner; Runner(events=[(20, 20)], realign=True, fwhm=5)"
+
+
+def write_run(folder):
+    """A float32 run of the size of fMRIPrep's 2 mm output, with noise in and around the head."""
+    shape, rng = (97, 115, 97), np.random.default_rng(0)
+    x, y, z = np.meshgrid(*(np.linspace(-1.35, 1.35, n) for n in shape), indexing="ij")
+    head = np.asfortranarray(1000 * (x**2 + y**2 + z**2 < 1), np.float32)
+    volumes = (np.abs(head + 15 * rng.standard_normal(shape[::-1], np.float32).T) for _ in range(300))
+    bold = write_series(folder / "bold.nii.gz", volumes, 300, "f4", Grid(shape, np.diag([2.0, 2, 2, 1])), 2.0)
+    return bold, write_table(folder / "events.tsv", ("onset", "duration", "trial_type"), block_events(300, 2.0))
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as name:
+        files = (*write_run(Path(name)), f"{name}/out")
+        process(OURS, *files)  # fills the kernels' cache, and the system's
+        ours, theirs = rounds(*(lambda code=code: process(code, *files)[:2] for code in (OURS, NILEARN)))
+        work = "`rtstats fit`, 97 x 115 x 97 x 300 .nii.gz"
+        yield row(work, ours[:, 0], "nilearn's FirstLevelModel", theirs[:, 0], "s", "≥ 4")
+        yield row("The same, peak memory", ours[:, 1], "nilearn", theirs[:, 1], "MB", "≥ 5")
+
+        def start(code):
+            return process(code, env=os.environ | {"NUMBA_CACHE_DIR": f"{name}/cache"})[0]
+
+        cold = start(READY)
+        warm, nilearn = rounds(partial(start, READY), partial(start, "import nilearn.glm"), count=5)
+        yield row("Start to ready, warm", warm, "importing nilearn.glm", nilearn, "s", "≤ 1")
+        yield ["Start to ready, cold", f"{cold:.0f} s", "", "", ""]

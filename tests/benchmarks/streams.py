@@ -1,0 +1,115 @@
+"""The whole pipeline, a frame at a time."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from nipype_rtstats.analysis.phantom import write_phantom
+from nipype_rtstats.analysis.phantom_settings import PhantomSettings
+from nipype_rtstats.analysis.preparation import Preparation
+from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.realtime import Runner
+from tests.benchmarks import dashboard
+from tests.benchmarks.timing import process, rounds, row, seconds
+from tests.experiments import roche_events
+
+
+def rtspm_steps(volumes, affine):
+    """python-rtspm's realignment, reslicing and smoothing, with cubic splines like ours."""
+    import rtspm
+
+    common = {"interp": 3, "wrap": np.zeros((3, 1))}
+    realign = {"quality": 0.9, "fwhm": 5, "sep": 4, "rtm": 0, "PW": "", "lkp": np.arange(6), **common}
+    reslice = {"mask": 1, "mean": 0, "which": 2, **common}
+    volumes = [np.asfortranarray(volume, float) for volume in volumes]
+    pair = [{"mat": affine.copy(), "dim": np.array(volumes[0].shape), "Vol": volumes[0]} for _ in "ab"]
+    kept, times = [[]] * 6, []
+    for number, volume in enumerate(volumes):
+        start = time.perf_counter()
+        pair[1] |= {"mat": affine.copy(), "Vol": volume}
+        pair, *kept, _ = rtspm.spm_realign_rt(pair, realign, number, 0, *kept)
+        resliced = rtspm.spm_reslice_rt(pair, reslice)
+        rtspm.spm_smooth(resliced, 5 / np.linalg.norm(affine[:3, :3], axis=0))
+        times.append(time.perf_counter() - start)
+    return np.median(times[1:])
+
+
+def our_steps(volumes, grid):
+    prepare = Preparation(Settings(realign=True, fwhm=5), grid, volumes[0], threads=2)
+    out = np.empty(len(prepare.index))
+    return np.median([seconds(partial(prepare, volume, out)) for volume in volumes[1:]])
+
+
+def file_to_result(dicom, options):
+    """The median and the 99th percentile of the latency, while another process plays the scanner."""
+    with tempfile.TemporaryDirectory() as folder:
+        runner = Runner(Path(folder, "out"), frames=155, **options)
+        command = [sys.executable, "-m", "nipype_rtstats", "replay", dicom, "--tr", "0.1", "--to"]
+        with subprocess.Popen([*command, f"{folder}/export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE):
+            latencies = [result.latency_ms / 1000 for result in runner.run(f"{folder}/export")]
+    return np.percentile(latencies, [50, 99])
+
+
+def large_frames():
+    """The 99th percentile of the latency at 104 x 104 x 72 voxels and 20 regressors."""
+    with tempfile.TemporaryDirectory() as folder:
+        phantom = PhantomSettings(shape="104x104x72", voxel_size=2, frames=8, block=2, motion=0.3)
+        files = write_phantom(folder, phantom)
+        image = nib.load(files["bold"])
+        volumes = [np.asfortranarray(image.dataobj[..., i]).astype("i2") for i in range(8)]
+        events = [(onset / 4, 1.0, f"c{i % 10}") for i, (onset, _, _) in enumerate(roche_events())]
+        options = {"realign": True, "motion_regressors": 6, "fwhm": 5, "contrast": "d=c0-c1", "report": False}
+        runner = Runner(f"{folder}/out", events=events, tr=0.8, affine=image.affine, roi=files["truth"], threads=2, **options)
+        results = runner.run(volumes[abs(i % 14 - 7)] for i in range(120))
+        return np.percentile([result.latency_ms / 1000 for result in results], 99)
+
+
+def late_frames(n_voxels, n_frames):
+    """Stream noise through the runner; print the median time of the last 200 frames."""
+    side = round((n_voxels / 26) ** 0.5)
+    noise = [np.random.default_rng(i).normal(1000, 9, (26, side, side)).astype("i2").T for i in range(7)]
+    order = np.random.default_rng(0).integers(7, size=n_frames)
+    with tempfile.TemporaryDirectory() as folder:
+        runner = Runner(folder, events=roche_events(3.0 * n_frames), tr=3, contrast="c0", threads=2)
+        print(np.median([r.latency_ms for r in runner.run(noise[i] for i in order)][-200:]) / 1000)
+
+
+def scaling(n_voxels, n_frames):
+    code = f"from tests.benchmarks.streams import late_frames; late_frames({n_voxels}, {n_frames})"
+    _, peak, (per_frame,) = process(code)
+    return float(per_frame), peak
+
+
+def rows(real_data):
+    folder = real_data / "neurofeedback"
+    run = open_run(folder / "dicom")
+    volumes = [frame.data for frame in run.frames()][5:]
+    options = {"events": folder / "events.tsv", "discard": 5, "realign": True, "fwhm": 5, "threads": 2}
+    options["roi"] = sorted(folder.glob("roi-*.nii.gz"))
+    theirs, ours = rounds(partial(rtspm_steps, volumes[:16], run.info.grid.affine), partial(our_steps, volumes, run.info.grid))
+    yield row("Realign, reslice and smooth a volume", ours, "python-rtspm", theirs, "ms", "≥ 20")
+    median, worst = rounds(partial(file_to_result, folder / "dicom", options))[0].T
+    yield row("DICOM file to published result, median", median, "python-rtspm's three steps", theirs, "ms", "≥ 12")
+    yield row("The same, 99th percentile", worst, "our median", median, "ms", "≤ 2.5")
+    yield row("That pipeline at 104 x 104 x 72, 99th percentile", rounds(large_frames)[0], "the TR", 0.8, "ms", "≤ 0.5")
+
+    def with_pages(count):
+        return np.median(dashboard.latencies(folder / "dicom", options, count)) / 1000
+
+    five, none = rounds(partial(with_pages, 5), partial(with_pages, 0))
+    yield row("Median latency with five pages open, one stalled", five, "no page", none, "ms", "≤ 1.2")
+
+
+def scaling_rows():
+    sizes = (106_496, 300), (106_496, 3000), (1_064_960, 300)
+    base, longer, larger = rounds(*(partial(scaling, *size) for size in sizes))
+    for work, measured, limit in ("3,000 frames", longer, "≤ 1.1"), ("Ten times the voxels", larger, "≤ 12"):
+        for column, (what, unit) in enumerate([("time per frame", "ms"), ("peak memory", "MB")]):
+            yield row(f"{work}, {what}", measured[:, column], "300 frames", base[:, column], unit, limit)

@@ -1,0 +1,55 @@
+"""Measuring, and stating a ratio with its spread."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROUNDS = 3
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def rounds(*measures, count=ROUNDS):
+    """Take the measures in turn, several times over, so that all meet the same conditions."""
+    return np.array([[measure() for measure in measures] for _ in range(count)]).swapaxes(0, 1)
+
+
+def process(code, *words, **options):
+    """Run Python code in a new process; return its seconds, its peak MB, and what it printed."""
+    # The kernel's own high-water mark, which unlike getrusage's does not count the parent's.
+    ending = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    start = time.perf_counter()
+    command = [sys.executable, "-W", "ignore", "-c", code + ending, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2], **options)
+    elapsed = time.perf_counter() - start
+    assert done.returncode == 0, done.stderr
+    *printed, peak = done.stdout.splitlines()
+    return elapsed, int(peak) / 1024, printed
+
+
+def _number(value):
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def row(work, ours, against, theirs, unit, target):
+    """A line of the table. A target "≥ x" is for theirs over ours, and "≤ x" for ours over theirs."""
+    sign, limit = target.split()
+    ratios = np.divide(theirs, ours) if sign == "≥" else np.divide(ours, theirs)
+    middle, scale = np.median(ratios), 1000 if unit == "ms" else 1
+    met = middle >= float(limit) if sign == "≥" else middle <= float(limit)
+    line = [
+        work,
+        f"{_number(scale * np.median(ours))} {unit}",
+        f"{against}: {_number(scale * np.median(theirs))} {unit}",
+        f"{_number(middle)} ({_number(ratios.min())}-{_number(ratios.max())})",
+        target + ("" if met else ", **missed**"),
+    ]
+    print(" | ".join(line), flush=True)
+    return line
