@@ -104,7 +104,7 @@ class AR(SumsReader):
             self._noise = (*sums.eigenbasis(), sums.blank(1))
         basis, values, coefficient = self._noise
         counts = (float(sums.dof), float(sums.gaps))
-        sums.run(fit_ar1, basis, values, weights, counts, known, coefficient, out, grain=64)
+        sums.read(fit_ar1, basis, values, weights, counts, known, coefficient, out, grain=64)
         self._fitted_at = sums.n_frames
         return coefficient
 

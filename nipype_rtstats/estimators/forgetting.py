@@ -73,7 +73,7 @@ class ForgettingSums(RunningSums):
     def _shrink(self) -> None:
         p = self.n_regressors
         squares = [p, *(p + self.n_lags + (k + 1) * (p + 1) for k in range(len(self.forms)))]
-        self.voxels /= _RESCALE
+        self.voxels[...] /= _RESCALE
         self.voxels[:, squares] /= _RESCALE
         self.factor /= _RESCALE
         self.energy /= _RESCALE**2

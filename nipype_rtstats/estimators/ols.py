@@ -21,10 +21,10 @@ def least_squares_test(sums: RunningSums, weights: Array, signed: bool = True) -
     if rank > 1 or not signed:
         out = sums.blank(1)
         whitened = np.ascontiguousarray(np.linalg.solve(np.linalg.cholesky(spread), weights))
-        sums.run(kernels.read_f, whitened, rank / divisor, out)
+        sums.read(kernels.read_f, whitened, rank / divisor, out)
         return Statistic("F", out[0, : sums.n_voxels], dof, rank, _threads=sums.threads)
     out = sums.blank(3)
-    sums.run(kernels.read_t, weights, spread[0, 0] / divisor, out, grain=2048)
+    sums.read(kernels.read_t, weights, spread[0, 0] / divisor, out)
     t, effect, variance = out[:, : sums.n_voxels]
     maps = {"effect": effect, "variance": variance}
     information = None if isinstance(sums, ForgettingSums) else 1 / spread[0, 0]

@@ -39,7 +39,7 @@ class RKF(SumsReader):
         basis, values = sums.eigenbasis()
         counts = (sums.n_frames, sums.n_frames / pairs, self._refinements)
         out = sums.blank(4)
-        sums.run(refine, basis, 0.5 * values, weights, counts, out)
+        sums.read(refine, basis, 0.5 * values, weights, counts, out)
         value, effect, variance, a = out[:, : sums.n_voxels]
         if len(weights) > 1:
             return Statistic("chi2", value, rank=len(weights), maps={"ar1": a})

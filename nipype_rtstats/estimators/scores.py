@@ -1,18 +1,18 @@
 """From a test statistic to the standard normal score with the same tail probability."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
+from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels import tails
 from nipype_rtstats.kernels.lanes import WIDTH, blocks
+from nipype_rtstats.kernels.memory import aligned_empty
 from nipype_rtstats.kernels.threads import run_split
 
-
-def _padded(values: Array | float, size: int, fill: float) -> Array:
-    padded = np.empty(blocks(size) * WIDTH)
-    padded[:size], padded[size:] = values, fill
-    return padded
+_TERMS = 14
 
 
 def _log_f_tail(f: Array, rank: Array | int, dof: Array | float, threads: int) -> Array:
@@ -27,17 +27,35 @@ def _upper_z(log_p: Array) -> Array:
     return -special.ndtri_exp(np.minimum(log_p, -1e-15))
 
 
+def _exact_z(t: Array, dof: Array, threads: int) -> Array:
+    log_p = _log_f_tail(np.minimum(np.abs(t), 1e150) ** 2, 1, dof, threads)
+    return np.copysign(special.ndtri_exp(log_p - np.log(2.0)), t)
+
+
+@cache
+def _coefficients() -> Array:
+    """Interpolate z / sqrt(dof log(1 + t^2 / dof)) at Chebyshev points."""
+    nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    dof, spread = tails.polynomial_domain(np.repeat(nodes, _TERMS), np.tile(nodes, _TERMS))
+    values = _exact_z(np.sqrt(dof * np.expm1(spread)), dof, 1) / np.sqrt(dof * spread)
+    powers = np.vander(nodes, increasing=True)
+    halfway = np.linalg.solve(powers, values.reshape(_TERMS, _TERMS))
+    return np.ascontiguousarray(np.linalg.solve(powers, halfway.T).T)
+
+
 def t_to_z(t: Array, dof: Array | float, threads: int = 1) -> Array:
     """Convert Student's t, keeping its sign."""
-    t_lanes, dof_lanes = _padded(t, len(t), 0.0), _padded(dof, len(t), 100.0)
-    z = np.empty_like(t_lanes)
-    run_split(tails.hill_z, blocks(len(t)), threads, t_lanes, dof_lanes, z, grain=4096)
-    hard = np.flatnonzero(np.isnan(z))
-    if len(hard):
-        size = np.minimum(np.abs(t_lanes[hard]), 1e150)
-        log_p = _log_f_tail(size**2, 1, dof_lanes[hard], threads)
-        z[hard] = np.copysign(special.ndtri_exp(log_p - np.log(2.0)), t_lanes[hard])
-    return z[: len(t)]
+    if len(t) < WIDTH:
+        return t_to_z(np.resize(t, WIDTH), np.resize(dof, WIDTH))[: len(t)] if len(t) else t
+    t, z = np.require(t, float, ["C", "W"]), aligned_empty(len(t))
+    each = np.require(dof, float, ["C", "W"]) if np.ndim(dof) else np.full(WIDTH, dof, float)
+    if len(each) not in (WIDTH, len(t)):
+        raise InputError(f"{len(t)} values of t need one dof, or one each, and not {len(each)}.")
+    run_split(tails.student_z, blocks(len(t)), threads, t, each, _coefficients(), z, grain=1024)
+    if np.isnan(z.max()):
+        hard = np.flatnonzero(np.isnan(z))
+        z[hard] = _exact_z(t[hard], np.broadcast_to(dof, t.shape)[hard], threads)
+    return z
 
 
 def f_to_z(f: Array, rank: Array | int, dof: Array | float, threads: int = 1) -> Array:

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.lags import no_lags
 from nipype_rtstats.estimators.state import restore_arrays
 from nipype_rtstats.kernels import rotations, sums
-from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros, blocks
+from nipype_rtstats.kernels.lanes import WIDTH, blocks
+from nipype_rtstats.kernels.memory import aligned_empty, aligned_zeros, by_field, into_blocks
 from nipype_rtstats.kernels.threads import default_threads, run_split
 
 _SAVED = ("factor", "energy", "recent", "forms", "counts")
 _NOWHERE = np.empty((0, 0))
+_NO_UPDATE = _NOWHERE, np.empty((0,) * 3), np.empty((0,) * 4), np.empty((0,) * 4), _NOWHERE
 
 
 def check_block(frames: ArrayLike, rows: ArrayLike, n_voxels: int, p: int) -> tuple[Array, Array]:
@@ -59,10 +60,18 @@ class RunningSums:
         self.threads = threads or default_threads()
         # What a frame adds depends on its distance from the last gap only while that is short.
         self._changes = np.array([lags(before) for before in range(2 * span)])
-        self.voxels = aligned_zeros(blocks(n_voxels), p + span + n_forms * (p + 1), WIDTH)
+        self._voxels = aligned_zeros(blocks(n_voxels), p + span + n_forms * (p + 1), WIDTH)
+        self._frame, self._waiting = aligned_zeros(1, blocks(n_voxels) * WIDTH), _NO_UPDATE
         self.factor, self.energy = np.zeros((p, p)), np.zeros(p)
         self.recent, self.forms = np.zeros((span - 1, p)), np.zeros((n_forms, p, p))
         self.counts = np.zeros(3, np.int64)  # frames, unbroken stretches, frames in the last one
+
+    @property
+    def voxels(self) -> Array:
+        """The sums (blocks, fields, WIDTH), with every frame absorbed."""
+        if self._waiting is not _NO_UPDATE:
+            self.read(sums.absorb, _NOWHERE)
+        return self._voxels
 
     @property
     def n_frames(self) -> int:
@@ -110,7 +119,15 @@ class RunningSums:
         rotations.fold_rows(design, self.factor, self.energy, turns)
         if self.n_lags:
             rotations.fold_forms(turns, changes, self.recent, self.forms, carries, shifts)
-        self.run(sums.absorb, data, turns, changes, carries, shifts, residuals, grain=1 + 512 // m)
+        voxels, update = self.voxels, (data, turns, changes, carries, shifts)
+        if m == 1 and residuals is _NOWHERE:  # a test is likely to follow: see `sums.catch_up`
+            self._frame[:, : self.n_voxels] = data
+            self._waiting = (self._frame, *update[1:])
+        else:
+            grain = 1 + 512 // m
+            run_split(
+                sums.absorb, len(voxels), self.threads, voxels, update, residuals, grain=grain
+            )
         self.counts += (m, self.counts[2] == 0, m)
         return turns
 
@@ -122,9 +139,14 @@ class RunningSums:
         """Call a kernel over all the blocks of voxels."""
         run_split(kernel, len(self.voxels), self.threads, self.voxels, *args, grain=grain)
 
+    def read(self, kernel: Callable[..., None], *args: Any, grain: int = 256) -> None:
+        """Like `run`, for a kernel that absorbs the waiting frame on its way."""
+        waiting, self._waiting = self._waiting, _NO_UPDATE
+        self.run(kernel, waiting, *args, grain=grain)
+
     def blank(self, n_maps: int) -> Array:
         """Allocate maps for a kernel to fill: the last block's spare lanes need room too."""
-        return np.empty((n_maps, len(self.voxels) * WIDTH))
+        return aligned_empty(n_maps, self._frame.size)
 
     def checked(self, contrast: ArrayLike) -> Array:
         """Return a contrast as a matrix with one column per regressor."""
@@ -140,10 +162,8 @@ class RunningSums:
 
     def _solve(self, matrix: Array) -> tuple[Array, Array]:
         """Solve W R = matrix; also list the regressors that add no rank."""
-        factor = self.factor.copy()
-        idle = (factor.diagonal() == 0).nonzero()[0]
-        factor[idle, idle] = 1.0
-        return np.ascontiguousarray(lapack.dtrtrs(factor, matrix.T, trans=1)[0].T), idle
+        weights = rotations.solve_rows(self.factor, np.require(matrix, float, ["C", "W"]))
+        return weights, (self.factor.diagonal() == 0).nonzero()[0]
 
     def solve(self, matrix: Array) -> Array:
         """Return ``matrix @ inv(R)``, taking the dependent regressors' coefficients as zero."""
@@ -196,13 +216,11 @@ class RunningSums:
 
     def state(self) -> dict[str, Array]:
         """Copy everything that `restore` needs, in a layout that does not depend on `WIDTH`."""
-        fields = self.voxels.transpose(1, 0, 2).copy().reshape(self.voxels.shape[1], -1)
         shared = {name: getattr(self, name).copy() for name in _SAVED}
-        return {"sums": fields[:, : self.n_voxels], **shared}
+        return {"sums": by_field(self.voxels, self.n_voxels), **shared}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Return to a saved state."""
-        fields = np.zeros((self.voxels.shape[1], len(self.voxels) * WIDTH))
-        shared = {name: getattr(self, name) for name in _SAVED}
-        restore_arrays({"sums": fields[:, : self.n_voxels], **shared}, state)
-        self.voxels[...] = fields.reshape(len(fields), -1, WIDTH).transpose(1, 0, 2)
+        fields = by_field(self.voxels, self.n_voxels)
+        restore_arrays({"sums": fields, **{name: getattr(self, name) for name in _SAVED}}, state)
+        into_blocks(fields, self.voxels)

@@ -10,7 +10,8 @@ from nipype_rtstats.estimators.state import restore_arrays
 from nipype_rtstats.estimators.submodels import ratio
 from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels.lag_products import accumulate
-from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros
+from nipype_rtstats.kernels.lanes import WIDTH
+from nipype_rtstats.kernels.memory import aligned_zeros, by_field, into_blocks
 from nipype_rtstats.kernels.threads import run_split
 
 _FURTHER_LAGS = 4
@@ -66,13 +67,15 @@ class Whiteness:
 
     def state(self) -> dict[str, Array]:
         """Copy what `restore` needs."""
-        products = self._products.transpose(1, 0, 2).copy().reshape(self._products.shape[1], -1)
-        own = {"products": products[:, : self._fit.n_voxels], "pairs": self._pairs.copy()}
+        own = {
+            "products": by_field(self._products, self._fit.n_voxels),
+            "pairs": self._pairs.copy(),
+        }
         return self._fit.state() | own
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Return to a saved state."""
-        products = np.zeros((self._products.shape[1], len(self._products) * WIDTH))
-        restore_arrays({"products": products[:, : self._fit.n_voxels], "pairs": self._pairs}, state)
-        self._products[...] = products.reshape(len(products), -1, WIDTH).transpose(1, 0, 2)
+        products = by_field(self._products, self._fit.n_voxels)
+        restore_arrays({"products": products, "pairs": self._pairs}, state)
+        into_blocks(products, self._products)
         self._fit.restore(state)

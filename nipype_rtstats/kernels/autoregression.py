@@ -34,7 +34,7 @@ _TOLERANCE, _MOST_STEPS = 1e-4, 30
 _LARGEST_REFLECTION, _LEAST_INFORMATION = 0.97, 0.02
 
 
-@inline
+@kernel
 def _lanes(*shape: int) -> Array:
     return np.zeros((*shape, WIDTH))
 

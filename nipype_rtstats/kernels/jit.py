@@ -8,7 +8,12 @@ import numba
 _njit: Any = numba.njit  # its stubs lack some of the options
 
 # The "nnan" and "ninf" flags of fastmath=True would break every test for a bad voxel.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -20,5 +25,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a helper into its callers, so that its values stay in registers."""
-    return _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a helper into its callers, so that its values stay in registers.
+
+    It cannot allocate, and so needs no reference counts either.
+    """
+    return _njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)

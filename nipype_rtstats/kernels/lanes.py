@@ -17,7 +17,6 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline
 
 WIDTH = 16
@@ -48,14 +47,6 @@ register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, k
 def blocks(n_voxels: int) -> int:
     """Count the groups of `WIDTH` voxels, the last one perhaps partly filled."""
     return -(-n_voxels // WIDTH)
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Allocate float64 zeros on a cache line, so that no vector straddles two lines."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + size].reshape(shape)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -170,6 +161,20 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     if array.layout == "C" and array.dtype == types.float64:
         return types.none(array, types.intp, value), generate
     return None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start fetching `WIDTH` float64 values into the cache. Any offset is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_pointer(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 8 * WIDTH, 64):  # to read, for the second-level cache, as data
+            builder.call(function, [builder.gep(address, [_I32(line)]), _I32(0), _I32(2), _I32(1)])
+
+    return types.none(array, types.intp), generate
 
 
 def _words(value: int) -> Any:

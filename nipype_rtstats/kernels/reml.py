@@ -27,7 +27,7 @@ from nipype_rtstats.kernels.lanes import (
     store,
     where,
 )
-from nipype_rtstats.kernels.sums import change_basis, combine, store_t
+from nipype_rtstats.kernels.sums import Update, catch_up, change_basis, combine, store_t
 from nipype_rtstats.kernels.triangular import cholesky, dot, forward, weigh
 
 LOWEST, HIGHEST = -0.9, 0.95
@@ -103,6 +103,7 @@ def fit_ar1(
     start: int,
     stop: int,
     sums: Array,
+    update: Update,
     basis: Array,
     h: Array,
     weights: Array,
@@ -145,7 +146,7 @@ def fit_ar1(
     covariance, whitened = np.empty((r, r, WIDTH)), np.empty((rank, r, WIDTH))
 
     for block in range(start, stop):
-        at = block * sums.shape[1] * WIDTH
+        at = catch_up(sums, block, update)
         change_basis(sums, at + (p + 2) * WIDTH, basis, g)
         ee, ete = load(sums, at + p * WIDTH), load(sums, at + (2 * p + 2) * WIDTH)
         if known:

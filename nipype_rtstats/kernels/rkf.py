@@ -9,7 +9,7 @@ import numpy as np
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import kernel
 from nipype_rtstats.kernels.lanes import WIDTH, load, splat, store, where
-from nipype_rtstats.kernels.sums import change_basis, combine, store_t
+from nipype_rtstats.kernels.sums import Update, catch_up, change_basis, combine, store_t
 from nipype_rtstats.kernels.triangular import cholesky, dot, forward, weigh
 
 
@@ -18,6 +18,7 @@ def refine(
     start: int,
     stop: int,
     sums: Array,
+    update: Update,
     basis: Array,
     h1: Array,
     weights: Array,
@@ -53,7 +54,7 @@ def refine(
     covariance = np.empty((len(weights), len(weights), WIDTH))
 
     for block in range(start, stop):
-        at = block * sums.shape[1] * WIDTH
+        at = catch_up(sums, block, update)
         change_basis(sums, at + (p + 2) * WIDTH, basis, lagged)
         ols0 = 0.5 * load(sums, at + p * WIDTH)
         ols1 = 0.25 * load(sums, at + (2 * p + 2) * WIDTH)

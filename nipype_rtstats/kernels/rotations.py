@@ -117,3 +117,16 @@ def fold_forms(
             for i in range(p):
                 for j in range(p):
                     forms[k, i, j] = wide[i, j]
+
+
+@kernel
+def solve_rows(factor: Array, matrix: Array) -> Array:
+    """Solve W R = `matrix`. A regressor that adds no rank gets what is left over of its column."""
+    weights = matrix.copy()
+    for row in weights:
+        for j in range(len(row)):
+            if factor[j, j] != 0.0:
+                row[j] /= factor[j, j]
+                for k in range(j + 1, len(row)):
+                    row[k] -= row[j] * factor[j, k]
+    return weights

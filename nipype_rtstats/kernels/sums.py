@@ -21,13 +21,18 @@ import numpy as np
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline, kernel
-from nipype_rtstats.kernels.lanes import WIDTH, load, splat, sqrt, store, where
+from nipype_rtstats.kernels.lanes import WIDTH, load, prefetch, splat, sqrt, store, where
 
 # This share of each squared intensity counts as white noise. In a voxel that the design fits
 # perfectly the statistic would otherwise be a ratio of rounding errors.
 NOISE_FLOOR = 1e-22
 # Blocks whose sums stay in the first-level cache while all the frames pass over them.
 _TILE = 8
+# Voxels. The processor does not see far enough ahead by itself to hide the wait for memory.
+_AHEAD = 4 * WIDTH
+
+# Frames (m, voxels), and their turns, changes, carries and shifts from `rotations`.
+Update = tuple[Array, Array, Array, Array, Array]
 
 
 @inline
@@ -36,6 +41,7 @@ def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any, floor: A
     p = turns.shape[1]
     for j in range(p):
         cos, sin = turns[frame, j, 0], turns[frame, j, 1]
+        prefetch(sums, at + j * WIDTH + _AHEAD * sums.shape[1])
         held = load(sums, at + j * WIDTH)
         store(sums, at + j * WIDTH, cos * held + sin * value)
         value = cos * value - sin * held
@@ -64,6 +70,7 @@ def _carry(
         along = splat(0.0)
         for j in range(p):
             cos, sin = turns[frame, j, 0], turns[frame, j, 1]
+            prefetch(sums, form + j * WIDTH + _AHEAD * sums.shape[1])
             held = load(sums, form + j * WIDTH)
             added = carries[frame, k, 0, j] * residual + carries[frame, k, 1, j] * newest
             store(sums, form + j * WIDTH, added + cos * held + sin * along)
@@ -89,51 +96,50 @@ def _carry(
 
 
 @kernel
-def absorb(
-    start: int,
-    stop: int,
-    sums: Array,
-    frames: Array,
-    turns: Array,
-    changes: Array,
-    carries: Array,
-    shifts: Array,
-    residuals: Array,
-) -> None:
-    """Fold `frames` (m, voxels) into the blocks from `start` to `stop`.
+def absorb(start: int, stop: int, sums: Array, update: Update, residuals: Array) -> None:
+    """Fold frames into the blocks from `start` to `stop`.
 
-    `residuals` receives the recursive residuals, unless it is empty. The other arrays are those
-    of `rotations.fold_forms`.
+    `residuals` (m, voxels) receives the recursive residuals, unless it is empty.
     """
+    frames = update[0]
     n_frames, n_voxels = frames.shape
-    stride = sums.shape[1] * WIDTH
     padded = np.zeros(WIDTH)
     for tile in range(start, stop, _TILE):
         for frame in range(n_frames):
             for block in range(tile, min(tile + _TILE, stop)):
                 first = block * WIDTH
                 if first + WIDTH <= n_voxels:
+                    prefetch(frames, frame * n_voxels + first + _TILE * WIDTH)
                     value = load(frames, frame * n_voxels + first)
                 else:
                     for lane in range(n_voxels - first):
                         padded[lane] = frames[frame, first + lane]
                     value = load(padded, 0)
-                floor = NOISE_FLOOR * value * value
-                residual = _rotate(sums, block * stride, turns, frame, value, floor)
+                residual = _absorb_block(sums, block, update, frame, value)
                 if len(residuals):
                     store(residuals, frame * residuals.shape[1] + first, residual)
-                if shifts.shape[1]:
-                    _carry(
-                        sums,
-                        block * stride,
-                        turns,
-                        changes,
-                        carries,
-                        shifts,
-                        frame,
-                        residual,
-                        floor,
-                    )
+
+
+@inline
+def _absorb_block(sums: Array, block: int, update: Update, frame: int, value: Any) -> Any:
+    _, turns, changes, carries, shifts = update
+    at, floor = block * sums.shape[1] * WIDTH, NOISE_FLOOR * value * value
+    residual = _rotate(sums, at, turns, frame, value, floor)
+    if shifts.shape[1]:
+        _carry(sums, at, turns, changes, carries, shifts, frame, residual, floor)
+    return residual
+
+
+@inline
+def catch_up(sums: Array, block: int, update: Update) -> int:
+    """Absorb the frame that is waiting, if one is, and return the block's offset.
+
+    A kernel that reads the sums starts each block with this, so that a frame and its map take one
+    pass through memory and not two. The frame is padded to whole blocks.
+    """
+    if len(update[0]):
+        _absorb_block(sums, block, update, 0, load(update[0], block * WIDTH))
+    return block * sums.shape[1] * WIDTH
 
 
 @inline
@@ -185,19 +191,23 @@ def project(start: int, stop: int, sums: Array, weights: Array, out: Array) -> N
 
 
 @kernel
-def read_t(start: int, stop: int, sums: Array, weights: Array, scale: float, out: Array) -> None:
+def read_t(
+    start: int, stop: int, sums: Array, update: Update, weights: Array, scale: float, out: Array
+) -> None:
     """Test the effect ``weights @ Q'y``, whose variance is ``scale * e'e``; see `store_t`."""
     for block in range(start, stop):
-        at = block * sums.shape[1] * WIDTH
+        at = catch_up(sums, block, update)
         variance = scale * load(sums, at + weights.shape[1] * WIDTH)
         store_t(out, block, combine(sums, at, weights, 0), variance)
 
 
 @kernel
-def read_f(start: int, stop: int, sums: Array, weights: Array, scale: float, out: Array) -> None:
+def read_f(
+    start: int, stop: int, sums: Array, update: Update, weights: Array, scale: float, out: Array
+) -> None:
     """Write ``|weights @ Q'y|^2 / (scale * e'e)`` to `out` (1, voxels)."""
     for block in range(start, stop):
-        at = block * sums.shape[1] * WIDTH
+        at = catch_up(sums, block, update)
         energy = splat(0.0)
         for row in range(len(weights)):
             part = combine(sums, at, weights, row)

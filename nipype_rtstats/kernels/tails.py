@@ -1,25 +1,70 @@
 """Tail probabilities that stay finite however large the statistic."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline, kernel
-from nipype_rtstats.kernels.lanes import WIDTH, copysign, load, log1p, sqrt, store, where
+from nipype_rtstats.kernels.lanes import (
+    WIDTH,
+    anywhere,
+    copysign,
+    load,
+    log1p,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+
+# The polynomial covers these degrees of freedom, and log(1 + t^2 / dof) up to four times _KNEE.
+FEWEST_DOF, MOST_DOF, _KNEE = 0.5, 40.0, 4.0
+_LOG_FEWEST, _LOG_SPAN = math.log(FEWEST_DOF), math.log(MOST_DOF / FEWEST_DOF)
+
+
+def polynomial_domain(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the degrees of freedom and log(1 + t^2 / dof) at a place in [-1, 1]^2."""
+    share = 0.4 * (y + 1)
+    return np.exp(_LOG_FEWEST + 0.5 * (x + 1) * _LOG_SPAN), _KNEE * share / (1 - share)
+
+
+@inline
+def _polynomial(nu: Any, spread: Any, coefficients: Array) -> Any:
+    x = (log1p(nu - 1.0) - _LOG_FEWEST) * (2.0 / _LOG_SPAN) - 1.0
+    y, total = 2.5 * spread / (spread + _KNEE) - 1.0, splat(0.0)
+    for i in range(len(coefficients) - 1, -1, -1):
+        inner = splat(0.0)
+        for j in range(coefficients.shape[1] - 1, -1, -1):
+            inner = inner * y + coefficients[i, j]
+        total = total * x + inner
+    return total * sqrt(nu * spread)
 
 
 @kernel
-def hill_z(start: int, stop: int, t: Array, dof: Array, z: Array) -> None:
-    """Turn Student's t into z by Hill's (1970) series; NaN where that errs by more than 1e-6."""
-    for at in range(start * WIDTH, stop * WIDTH, WIDTH):
-        value, nu = load(t, at), load(dof, at)
+def student_z(start: int, stop: int, t: Array, dof: Array, coefficients: Array, z: Array) -> None:
+    """Turn Student's t into z, to 1e-6; NaN where neither approximation is that good.
+
+    Hill's (1970) series serves for most values, and a polynomial for few degrees of freedom. `dof`
+    has one value per voxel, or `WIDTH` for all. There must be at least `WIDTH` voxels.
+    """
+    for block in range(start, stop):
+        at = min(block * WIDTH, len(t) - WIDTH)  # the last vector overlaps the one before
+        value, nu = load(t, at), load(dof, at if len(dof) > WIDTH else 0)
         ratio = value * value / nu
-        y = (nu - 0.5) * log1p(ratio)
-        b = 48.0 * (nu - 0.5) * (nu - 0.5)
+        spread = log1p(ratio)
+        y, b = (nu - 0.5) * spread, 48.0 * (nu - 0.5) * (nu - 0.5)
         under = 0.8 * y * y + 100.0 + b
         over = ((-0.4 * y - 3.3) * y - 24.0) * y - 85.5 + (y + 3.0) * under
         size = (over / (under * b) + 1.0) * sqrt(y)
-        trusted = ((nu >= 10.0) & (ratio < 7.0)) | ((nu >= 6.0) & (ratio < 1.2))
-        store(z, at, where(trusted, copysign(size, value), math.nan))
+        hard = (nu < 6.0) | (ratio > 7.0) | ((nu < 10.0) & (ratio > 1.2))
+        if anywhere(hard):
+            covered = (nu >= FEWEST_DOF) & (nu <= MOST_DOF) & (spread <= 4.0 * _KNEE)
+            size = where(
+                hard, where(covered, _polynomial(nu, spread, coefficients), math.nan), size
+            )
+        store(z, at, copysign(size, value))
 
 
 @inline

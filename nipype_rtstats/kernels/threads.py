@@ -4,26 +4,59 @@ numba's own ``parallel=True`` is not used: GNU OpenMP dies after ``fork``, which
 relies on, and numba's workqueue aborts when two threads enter it.
 """
 
+import ctypes
 import os
+import threading
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any
 
 # Kernels are bound by memory long before they have used this many cores.
 _MOST_BY_DEFAULT = 8
-_MOST = 256
-
-_pool = ThreadPoolExecutor(_MOST, "rtstats-kernel")
-
-
-def _renew_pool() -> None:
-    """Give a forked child its own pool: the parent's threads do not exist there."""
-    global _pool
-    _pool = ThreadPoolExecutor(_MOST, "rtstats-kernel")
+_RANGES = 8
+_LINUX = hasattr(os, "sched_setaffinity")
+_current_core = ctypes.PyDLL(None).sched_getcpu if _LINUX else None
+_give_way = ctypes.CDLL(None).sched_yield if _LINUX else None  # releases the GIL, unlike os's
+_MOST_POLLS = 2000
 
 
+class _Helper:
+    """A thread that runs one job at a time."""
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[tuple[Callable[[], None], SimpleQueue[Any]]] = SimpleQueue()
+        self._thread = threading.Thread(target=self._work, name="rtstats: kernel", daemon=True)
+        self._thread.start()
+        self._avoids = -1
+
+    def start(self, job: Callable[[], None], outcomes: "SimpleQueue[Any]") -> None:
+        """Begin a job, whose exception or None will be put in `outcomes`."""
+        # Linux likes to wake a thread on the core of its waker, and moves it only after longer
+        # than a kernel takes. The two would then take turns.
+        if _current_core and (core := _current_core()) != self._avoids:
+            self._avoids, usable = core, os.sched_getaffinity(0)
+            with suppress(OSError):
+                os.sched_setaffinity(self._thread.native_id or 0, usable - {core} or usable)
+        self._jobs.put((job, outcomes))
+
+    def _work(self) -> None:
+        while True:
+            job, outcomes = self._jobs.get()
+            outcome = None
+            try:
+                job()
+            except Exception as error:
+                outcome = error
+            del job  # it holds the caller's arrays
+            _idle.append(self)
+            outcomes.put(outcome)
+
+
+_idle: deque[_Helper] = deque()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_pool)
+    os.register_at_fork(after_in_child=_idle.clear)  # the parent's threads do not exist there
 
 
 def default_threads() -> int:
@@ -39,11 +72,33 @@ def run_split(
 
     A thread is woken only for at least `grain` items.
     """
-    parts = max(1, min(threads, count // max(grain, 1)))
-    edges = [count * part // parts for part in range(parts + 1)]
-    others = [_pool.submit(function, *edges[part : part + 2], *args) for part in range(1, parts)]
+    parts = min(threads, count // max(grain, 1))
+    if parts < 2:
+        function(0, count, *args)
+        return
+    # A few ranges per thread, so that one that is held up leaves its share to the others.
+    pieces = min(_RANGES * parts, count // max(grain, 1)) // parts * parts
+    ranges = iter([(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)])
+
+    def work() -> None:
+        for start, stop in ranges:
+            function(start, stop, *args)
+
+    outcomes: SimpleQueue[Any] = SimpleQueue()
+    for _ in range(1, parts):
+        try:
+            helper = _idle.pop()
+        except IndexError:
+            helper = _Helper()
+        helper.start(work, outcomes)
     try:
-        function(0, edges[1], *args)
+        work()
     finally:
-        for other in others:
-            other.result()
+        # The others are about to finish, and a core that has gone to sleep is slow to wake.
+        for _ in range(_MOST_POLLS):
+            if not _give_way or outcomes.qsize() == parts - 1:
+                break
+            _give_way()
+        errors = [outcomes.get() for _ in range(1, parts)]
+    for error in filter(None, errors):
+        raise error

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.kernels.lanes import WIDTH, aligned_zeros, blocks
+from nipype_rtstats.kernels.lanes import WIDTH, blocks
+from nipype_rtstats.kernels.memory import aligned_zeros
 from nipype_rtstats.kernels.voxels import track
 
 _HISTORY, _LEAST_HISTORY = 100, 5  # frames behind the usual DVARS

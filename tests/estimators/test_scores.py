@@ -6,7 +6,7 @@ from scipy import special, stats
 from nipype_rtstats.estimators import Statistic
 
 
-@pytest.mark.parametrize("dof", [1, 2.5, 5.9, 6, 9.9, 10, 30, 145.3, 3000])
+@pytest.mark.parametrize("dof", [0.3, 0.6, 1, 2.5, 5.9, 6, 9.9, 10, 30, 145.3, 3000])
 def test_t_has_the_tail_of_scipy(dof):
     t = np.geomspace(1e-4, 30, 500) * np.resize([1, -1], 500)
     statistic = Statistic("t", t, dof)
