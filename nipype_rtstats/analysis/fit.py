@@ -16,6 +16,7 @@ from nipype_rtstats.analysis.paradigm import Paradigm
 from nipype_rtstats.analysis.pipeline import Analysis
 from nipype_rtstats.analysis.results import no_map_reason, write_results
 from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats.io.read_ahead import read_ahead
 from nipype_rtstats.io.run import Run
 
 Progress = Callable[[int, int], None] | None
@@ -64,8 +65,9 @@ def analyse(
         raise InputError(
             "There is nothing to test. Give --events, or --design with a column of interest."
         )
-    for frame in run.frames():
+    for frame in read_ahead(run.frames()):
         analysis.push(frame)
+        analysis.settle()
         if progress:
             progress(frame.volume + 1, run.info.n_volumes or 0)
         if analysis.ended:

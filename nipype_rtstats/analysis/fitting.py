@@ -59,12 +59,13 @@ class Fitting:
         room = min(max(_MOST_WAITING_BYTES // (8 * len(index)), 1), _MOST_WAITING)
         self._frames = np.empty((room, len(index)), complex if paired else float)
         self._rows = np.empty((room, len(model.designs), len(model.design.names)))
-        self._waiting = 0
+        self._waiting = self._unchecked = 0
 
     def slot(self) -> Array:
         """Return the array into which the next frame's values go."""
         if self._waiting == len(self._frames):
             self.estimator()
+        self.settle()
         return self._frames[self._waiting]
 
     def commit(self, rows: Array, gap: int) -> None:
@@ -72,6 +73,7 @@ class Fitting:
         if gap:
             values = self._frames[self._waiting]
             self.estimator().skip(gap)
+            self.settle()
             if self._whiteness:
                 self._whiteness.skip(gap)
             self._frames[0] = values
@@ -83,19 +85,27 @@ class Fitting:
         if self._waiting:
             frames, rows = self._frames[: self._waiting], self._rows[: self._waiting]
             self._estimator.update(frames, rows if self._sliced else rows[:, 0])
-            if self._whiteness:
-                self._whiteness.update(frames, rows[:, 0])
-            self._waiting = 0
+            self._waiting, self._unchecked = 0, self._waiting
         return self._estimator
+
+    def settle(self) -> None:
+        """Give the absorbed frames to the test of the noise model, which no map has to wait for."""
+        if self._whiteness and self._unchecked:
+            self._whiteness.update(
+                self._frames[: self._unchecked], self._rows[: self._unchecked, 0]
+            )
+        self._unchecked = 0
 
     def whiteness(self, every: int = 1) -> Statistic | None:
         """Test the noise model; see `Whiteness.test`."""
         self.estimator()
+        self.settle()
         return self._whiteness.test(every) if self._whiteness else None
 
     def state(self) -> dict[str, Array]:
         """Copy what `restore` needs."""
         state = nest("estimator", self.estimator().state())
+        self.settle()
         return state | nest("whiteness", self._whiteness.state() if self._whiteness else {})
 
     def restore(self, state: Mapping[str, Array]) -> None:

@@ -12,16 +12,21 @@ from nipype_rtstats.io.atomic import atomic_writer
 
 _FILES = (
     "summary.json mask.nii.gz boldref.nii.gz tsnr.nii.gz design.tsv frames.tsv report.html "
-    "bold.nii.gz whiteness.nii.gz checkpoint.npz pushed-events.tsv"
+    "whiteness.nii.gz checkpoint.npz pushed-events.tsv"
 )
 _MAP = r"contrast-[A-Za-z0-9]+_(stat-\w+(_desc-\w+)?_statmap\.nii\.gz|(clusters|peak)\.tsv)"
 
 
 class OutputFolder:
-    """Names the files of one run under `path`. Runs with different prefixes can share a folder."""
+    """Names the files of one run under `path`. Runs with different prefixes can share a folder.
 
-    def __init__(self, path: PathLike, prefix: str = "") -> None:
+    A file called bold.nii.gz may be the only copy of a scan, so it is left alone unless the run
+    `saves_bold` under that name.
+    """
+
+    def __init__(self, path: PathLike, prefix: str = "", saves_bold: bool = False) -> None:
         self.path, self.prefix = Path(path), prefix
+        self._names = [*_FILES.split(), *["bold.nii.gz"] * saves_bold]
 
     def file(self, name: str) -> Path:
         """Return the path of one of the run's files."""
@@ -37,7 +42,7 @@ class OutputFolder:
         return self._ours(self.path)
 
     def _ours(self, folder: Path) -> list[Path]:
-        names = "|".join([*map(re.escape, _FILES.split()), _MAP])
+        names = "|".join([*map(re.escape, self._names), _MAP])
         ours = re.compile(f"{re.escape(self.prefix)}({names})")
         return sorted(path for path in folder.glob("*") if ours.fullmatch(path.name))
 

@@ -64,6 +64,7 @@ class Analysis:
         self.stopping: StoppingRule | None = None
         self.time_courses: TimeCourses | None = None
         self.growth = Growth()
+        self._unsettled: Array | None = None
         self._remembers = settings.report or getattr(settings, "dashboard", False)
         self._maps: dict[str, ContrastMap] | None = None
 
@@ -83,11 +84,7 @@ class Analysis:
         if not record.censored:
             if self._keep:
                 self.kept.append(values.copy())
-            if self._remembers:
-                self.time_courses = self.time_courses or TimeCourses(
-                    values, self.model.task_columns
-                )
-                self.time_courses.add(volume, values, rows[0])
+            self._unsettled = values
             evidence = self._fit(record, rows)
         if self.stopping:
             record = replace(record, evidence=evidence)
@@ -102,13 +99,23 @@ class Analysis:
         self.volumes.append(record.volume)
         self.rows.append(rows[0])
         self._maps = None
-        if len(self.volumes) % _NOISE_CHECK_EVERY == 0:
-            self.check_noise(1 + len(self.preparation.index) // _NOISE_CHECK_VOXELS)
-        if self.settings.report and not self._keep and self.growth.due():
-            self.growth.add(record.volume, self.maps())
         looks = self.judge.sequential or (self.stopping and self.stopping.needs_maps)
         maps = self.maps() if looks else {}
         return self.stopping.update(record, rows[0], gap, maps) if self.stopping else None
+
+    def settle(self) -> None:
+        """Do the last frame's bookkeeping. Call it after each `push`, once results are out."""
+        values, self._unsettled = self._unsettled, None
+        if values is None:
+            return
+        if self._remembers:
+            self.time_courses = self.time_courses or TimeCourses(values, self.model.task_columns)
+            self.time_courses.add(self.volumes[-1], values, self.rows[-1])
+        if self.settings.report and not self._keep and self.growth.due():
+            self.growth.add(self.volumes[-1], self.maps())
+        self.fitting.settle()
+        if len(self.volumes) % _NOISE_CHECK_EVERY == 0:
+            self.check_noise(1 + len(self.preparation.index) // _NOISE_CHECK_VOXELS)
 
     @property
     def ended(self) -> bool:

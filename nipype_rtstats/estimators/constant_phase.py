@@ -1,6 +1,7 @@
 """Likelihood ratio tests on complex data, and on their magnitude alone."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,15 +46,7 @@ def _ratio_statistic(chi2: Array, rank: int, departure: Array, maps: dict[str, A
     )
 
 
-class Magnitude(SumsReader):
-    """Rowe's magnitude-only likelihood ratio test (Eq. 8), the twin of `Complex`.
-
-    Parameters
-    ----------
-    n_voxels, n_regressors, null_value, threads
-        As for `Complex`.
-    """
-
+class _RatioTest(SumsReader):
     def __init__(
         self,
         n_voxels: int,
@@ -64,6 +57,16 @@ class Magnitude(SumsReader):
     ) -> None:
         super().__init__(RunningSums(n_voxels, n_regressors, threads=threads))
         self._null_value = np.atleast_1d(np.asarray(null_value, float))
+
+
+class Magnitude(_RatioTest):
+    """Rowe's magnitude-only likelihood ratio test (Eq. 8), the twin of `Complex`.
+
+    Parameters
+    ----------
+    n_voxels, n_regressors, null_value, threads
+        As for `Complex`.
+    """
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
         """Absorb magnitudes, or complex frames of which the magnitude is taken."""
@@ -85,7 +88,7 @@ class Magnitude(SumsReader):
         return _ratio_statistic(chi2, len(space), fit[0] - target[0], maps)
 
 
-class Complex(SumsReader):
+class Complex(_RatioTest):
     """Rowe's model: a linear model for the magnitude, at a phase that is constant in each voxel.
 
     Parameters
@@ -96,18 +99,14 @@ class Complex(SumsReader):
         gamma in the null hypothesis C beta = gamma: one number, or one per row. Default: zero.
     """
 
-    def __init__(
-        self,
-        n_voxels: int,
-        n_regressors: int,
-        *,
-        null_value: ArrayLike = (),
-        threads: int | None = None,
-    ) -> None:
-        super().__init__(RunningSums(n_voxels, n_regressors, threads=threads))
-        self._imaginary = RunningSums(n_voxels, n_regressors, threads=threads)
-        self._level = RunningSums(1, n_regressors, threads=1)  # Q'1, for the sign of the baseline
-        self._null_value = np.atleast_1d(np.asarray(null_value, float))
+    @cached_property
+    def _imaginary(self) -> RunningSums:
+        return RunningSums(self._sums.n_voxels, self._sums.n_regressors, threads=self._sums.threads)
+
+    @cached_property
+    def _level(self) -> RunningSums:
+        """Q'1, for the sign of the baseline."""
+        return RunningSums(1, self._sums.n_regressors, threads=1)
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
         """Absorb complex frames (m, voxels) with their design rows (m, p), or one of each."""

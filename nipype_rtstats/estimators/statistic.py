@@ -1,7 +1,7 @@
 """The outcome of testing one contrast."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -40,6 +40,7 @@ class Statistic:
     dof: Array | float = np.inf
     rank: Any = 1
     maps: Mapping[str, Array] = field(default_factory=dict)
+    _: KW_ONLY
     details: Mapping[str, float] = field(default_factory=dict)
     information: Array | float | None = None
     _tempering: float = field(default=1.0, repr=False)

@@ -18,6 +18,7 @@ from nipype_rtstats.kernels.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     splat,
     store,
     where,
@@ -168,6 +169,8 @@ def normal_equations(
         for sample in range(places.shape[1]):
             at = (batch * places.shape[1] + sample) * 8 * WIDTH
             x, y, z = places[batch, sample, 0], places[batch, sample, 1], places[batch, sample, 2]
+            for row in range(8, 16):
+                prefetch(model, at + row * WIDTH)
             place = _place(matrix, lane + x, y, z)
             moved = _sample(padded, shape, place[0], place[1], place[2], lane, scratch)
             weight = load(model, at + 7 * WIDTH)

@@ -23,7 +23,7 @@ from nipype_rtstats.preprocess.rigid import (
 
 _FWHM = 5.0  # mm, for estimating only
 _SAMPLE_SPACING = 4.0  # mm between the rows that are compared
-_CLOSE_ENOUGH = 2e-3  # mm
+_CLOSE_ENOUGH = 0.02  # mm; a step leaves an error of about a tenth of itself
 _MOST_STEPS = 30
 _BATCHES = 16
 # With fewer slices than this, the head is taken to move within their plane.
@@ -104,14 +104,17 @@ class Realigner:
         edge = ((voxels == 0) | (voxels == np.subtract(self._shape, 1)))[..., self._thick].any(-1)
         columns = [gradient, np.cross(offset, gradient), evaluated(None), weight[at] & real & ~edge]
         model = np.dstack(columns).transpose(0, 2, 1)
-        self._model = np.ascontiguousarray(model).reshape(_BATCHES, -1, 8, WIDTH)
+        self._model = np.ascontiguousarray(model, np.float32).reshape(_BATCHES, -1, 8, WIDTH)
         self._places = places.reshape(_BATCHES, -1, 3)
 
     def _spline(self, volume: Array, taps: tuple[Array, ...]) -> None:
         planes, grain = self._shape[2], 1 + 30_000 // (self._shape[0] * self._shape[1])
         arguments = volume, self._shape, taps, self._filtered
         run_split(convolve, planes, self._threads, *arguments, grain=grain)
-        resampling.pad(0, planes + 2 * resampling.MARGIN, self._filtered, self._shape, self._padded)
+        padding = self._filtered, self._shape, self._padded
+        run_split(
+            resampling.pad, planes + 2 * resampling.MARGIN, self._threads, *padding, grain=grain
+        )
 
     def _in_voxels(self, matrix: Array) -> Array:
         return (self._inverse @ matrix @ self._affine)[:3]

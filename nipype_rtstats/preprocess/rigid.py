@@ -19,7 +19,7 @@ def grid_centre(shape: tuple[int, ...], affine: Array) -> Array:
 
 def motion_matrix(parameters: Array, centre: Array) -> Array:
     """Return the 4 x 4 matrix that takes a point of the reference to its place in the frame."""
-    (cx, cy, cz), (sx, sy, sz) = np.cos(parameters[3:]), np.sin(parameters[3:])
+    (cx, cy, cz), (sx, sy, sz) = np.cos(parameters[3:]).tolist(), np.sin(parameters[3:]).tolist()
     matrix = np.eye(4)
     matrix[:3, :3] = [
         [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],

@@ -165,8 +165,10 @@ class Runner:
 
     def _claim(self, prefix: str) -> None:
         if self._out is not None and self._storage is None:
-            folder = OutputFolder(self._out, prefix)
-            self._storage = Storage(folder, self._settings, self._paradigm, self._alerts.append)
+            folder = OutputFolder(self._out, prefix, self._settings.save_bold)
+            self._storage = Storage(
+                folder, self._settings, self._paradigm, self._alerts.append, self._path
+            )
             self._open.callback(self._storage.release)
 
     def _start(self, info: RunInfo) -> Analysis:
@@ -205,6 +207,7 @@ class Runner:
             self._take_events(analysis, frame)
             self._live.arrive(frame.volume, analysis.model.timing.tr)
             result = self._analyse(analysis, frame)
+            analysis.settle()
             self._live.show(analysis, self._maps, self._mapped[0])
             if storage:
                 storage.add_frame(frame)

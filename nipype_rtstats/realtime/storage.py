@@ -52,6 +52,7 @@ class Storage:
         settings: StreamSettings,
         paradigm: Paradigm,
         warn: Callable[[str], None],
+        source: Path | None,
     ) -> None:
         self._folder, self._settings, self._warn = folder, settings, warn
         self._notes: dict[str, Any] = {"settings": describe_settings(settings, paradigm)}
@@ -74,7 +75,7 @@ class Storage:
                 self.checkpoint = Checkpoint.read(folder.file("checkpoint.npz"))
                 self.checkpoint.check_settings(self._notes["settings"])
             else:
-                folder.claim(settings.overwrite, settings.input_files())
+                folder.claim(settings.overwrite, [*settings.input_files(), *filter(None, [source])])
         except RtstatsError:
             self.release()
             raise
@@ -189,9 +190,8 @@ class Storage:
             worker.close(_PATIENCE)
         extra = {}
         try:
-            if saved := self._spool.join(
-                analysis.next_volume, analysis.info.grid, analysis.model.timing.tr
-            ):
+            run = analysis.next_volume, analysis.info.grid, analysis.model.timing.tr
+            if self._settings.save_bold and (saved := self._spool.join(*run)):
                 extra["bold"] = saved
         except (RtstatsError, OSError) as error:
             self._warn(f"The received volumes could not be saved. {error}")

@@ -49,7 +49,9 @@ def rows():
         return seconds(lambda: compute_contrast(*run_glm(y, X, noise), last(X)[0]).z_score())
 
     ours, floor = rounds(partial(per_frame, OLS, y, "value"), one_pass, count=7)
-    yield row("`ols`, update and t map per frame", ours, "one pass over its state", floor, "ms", "≤ 2")
+    yield row(
+        "`ols`, update and t map per frame", ours, "one pass over its state", floor, "ms", "≤ 2"
+    )
     ar, rkf, nipy = rounds(
         partial(per_frame, AR, y),
         partial(per_frame, RKF, y),
@@ -59,6 +61,8 @@ def rows():
         yield row(f"`{name}`, update and z map per frame", times, "nipy's RKF", nipy, "ms", "≥ 20")
     for name, kind, noise, target in ("ar", AR, "ar1", "≥ 20"), ("ols", OLS, "ols", "≥ 2"):
         ours, theirs = rounds(partial(whole, kind), partial(nilearn, noise))
-        yield row(f"`{name}`, whole run and z map", ours, f"nilearn's `{noise}`", theirs, "ms", target)
+        yield row(
+            f"`{name}`, whole run and z map", ours, f"nilearn's `{noise}`", theirs, "ms", target
+        )
     two, one = rounds(*(partial(per_frame, AR, y, threads=n) for n in (2, 1)), count=7)
     yield row("`ar` per frame, two threads", two, "one thread", one, "ms", "≥ 1.7")

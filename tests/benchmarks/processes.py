@@ -17,7 +17,8 @@ OURS = """
 import sys
 from nipype_rtstats.cli import main
 bold, events, out = sys.argv[1:]
-main(["fit", bold, "--events", events, "--out", out, "--no-report", "--overwrite"], standalone_mode=False)
+words = ["fit", bold, "--events", events, "--out", out, "--no-report", "--overwrite"]
+main(words, standalone_mode=False)
 """
 NILEARN = """
 import sys
@@ -27,7 +28,9 @@ model = FirstLevelModel(2.0, hrf_model="spm", drift_model="polynomial", drift_or
 for name, image in model.fit(bold, events).compute_contrast("task", output_type="all").items():
     image.to_filename(f"{out}-{name}.nii.gz")
 """
-READY = "from nipype_rtstats.realtime import Runner; Runner(events=[(20, 20)], realign=True, fwhm=5)"
+READY = (
+    "from nipype_rtstats.realtime import Runner; Runner(events=[(20, 20)], realign=True, fwhm=5)"
+)
 
 
 def write_run(folder):
@@ -35,16 +38,24 @@ def write_run(folder):
     shape, rng = (97, 115, 97), np.random.default_rng(0)
     x, y, z = np.meshgrid(*(np.linspace(-1.35, 1.35, n) for n in shape), indexing="ij")
     head = np.asfortranarray(1000 * (x**2 + y**2 + z**2 < 1), np.float32)
-    volumes = (np.abs(head + 15 * rng.standard_normal(shape[::-1], np.float32).T) for _ in range(300))
-    bold = write_series(folder / "bold.nii.gz", volumes, 300, "f4", Grid(shape, np.diag([2.0, 2, 2, 1])), 2.0)
-    return bold, write_table(folder / "events.tsv", ("onset", "duration", "trial_type"), block_events(300, 2.0))
+    volumes = (
+        np.abs(head + 15 * rng.standard_normal(shape[::-1], np.float32).T) for _ in range(300)
+    )
+    bold = write_series(
+        folder / "bold.nii.gz", volumes, 300, "f4", Grid(shape, np.diag([2.0, 2, 2, 1])), 2.0
+    )
+    return bold, write_table(
+        folder / "events.tsv", ("onset", "duration", "trial_type"), block_events(300, 2.0)
+    )
 
 
 def rows():
     with tempfile.TemporaryDirectory() as name:
         files = (*write_run(Path(name)), f"{name}/out")
         process(OURS, *files)  # fills the kernels' cache, and the system's
-        ours, theirs = rounds(*(lambda code=code: process(code, *files)[:2] for code in (OURS, NILEARN)))
+        ours, theirs = rounds(
+            *(lambda code=code: process(code, *files)[:2] for code in (OURS, NILEARN)), count=2
+        )
         work = "`rtstats fit`, 97 x 115 x 97 x 300 .nii.gz"
         yield row(work, ours[:, 0], "nilearn's FirstLevelModel", theirs[:, 0], "s", "≥ 4")
         yield row("The same, peak memory", ours[:, 1], "nilearn", theirs[:, 1], "MB", "≥ 5")

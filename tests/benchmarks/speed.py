@@ -22,7 +22,9 @@ def main(wanted):
         print("Without RTSTATS_TEST_DATA the real run is skipped, and the docs are left alone.")
     rows = [row for name in wanted or groups for row in groups[name]()]
     if real_data and not wanted:
-        publish("speed.md", "speed", table(["Work", "Ours", "Against", "Ratio (range)", "Target"], rows))
+        publish(
+            "speed.md", "speed", table(["Work", "Ours", "Against", "Ratio (range)", "Target"], rows)
+        )
 
 
 if __name__ == "__main__":

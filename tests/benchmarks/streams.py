@@ -1,5 +1,6 @@
 """The whole pipeline, a frame at a time."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.io.opening import open_run
 from nipype_rtstats.realtime import Runner
 from tests.benchmarks import dashboard
-from tests.benchmarks.timing import process, rounds, row, seconds
+from tests.benchmarks.timing import peak_memory, process, rounds, row, seconds
 from tests.experiments import roche_events
 
 
@@ -26,10 +27,20 @@ def rtspm_steps(volumes, affine):
     import rtspm
 
     common = {"interp": 3, "wrap": np.zeros((3, 1))}
-    realign = {"quality": 0.9, "fwhm": 5, "sep": 4, "rtm": 0, "PW": "", "lkp": np.arange(6), **common}
+    realign = {
+        "quality": 0.9,
+        "fwhm": 5,
+        "sep": 4,
+        "rtm": 0,
+        "PW": "",
+        "lkp": np.arange(6),
+        **common,
+    }
     reslice = {"mask": 1, "mean": 0, "which": 2, **common}
     volumes = [np.asfortranarray(volume, float) for volume in volumes]
-    pair = [{"mat": affine.copy(), "dim": np.array(volumes[0].shape), "Vol": volumes[0]} for _ in "ab"]
+    pair = [
+        {"mat": affine.copy(), "dim": np.array(volumes[0].shape), "Vol": volumes[0]} for _ in "ab"
+    ]
     kept, times = [[]] * 6, []
     for number, volume in enumerate(volumes):
         start = time.perf_counter()
@@ -48,11 +59,13 @@ def our_steps(volumes, grid):
 
 
 def file_to_result(dicom, options):
-    """The median and the 99th percentile of the latency, while another process plays the scanner."""
+    """Median and 99th percentile of the latency, while another process plays the scanner."""
     with tempfile.TemporaryDirectory() as folder:
         runner = Runner(Path(folder, "out"), frames=155, **options)
-        command = [sys.executable, "-m", "nipype_rtstats", "replay", dicom, "--tr", "0.1", "--to"]
-        with subprocess.Popen([*command, f"{folder}/export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE):
+        command = [sys.executable, "-m", "nipype_rtstats", "replay", dicom, "--tr", "0.08", "--to"]
+        with subprocess.Popen(
+            [*command, f"{folder}/export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        ):
             latencies = [result.latency_ms / 1000 for result in runner.run(f"{folder}/export")]
     return np.percentile(latencies, [50, 99])
 
@@ -65,51 +78,111 @@ def large_frames():
         image = nib.load(files["bold"])
         volumes = [np.asfortranarray(image.dataobj[..., i]).astype("i2") for i in range(8)]
         events = [(onset / 4, 1.0, f"c{i % 10}") for i, (onset, _, _) in enumerate(roche_events())]
-        options = {"realign": True, "motion_regressors": 6, "fwhm": 5, "contrast": "d=c0-c1", "report": False}
-        runner = Runner(f"{folder}/out", events=events, tr=0.8, affine=image.affine, roi=files["truth"], threads=2, **options)
+        options = {
+            "realign": True,
+            "motion_regressors": 6,
+            "fwhm": 5,
+            "contrast": "d=c0-c1",
+            "report": False,
+        }
+        runner = Runner(
+            f"{folder}/out",
+            events=events,
+            tr=0.8,
+            affine=image.affine,
+            roi=files["truth"],
+            threads=2,
+            **options,
+        )
         results = runner.run(volumes[abs(i % 14 - 7)] for i in range(120))
         return np.percentile([result.latency_ms / 1000 for result in results], 99)
 
 
-def late_frames(n_voxels, n_frames):
-    """Stream noise through the runner; print the median time of the last 200 frames."""
-    side = round((n_voxels / 26) ** 0.5)
-    noise = [np.random.default_rng(i).normal(1000, 9, (26, side, side)).astype("i2").T for i in range(7)]
-    order = np.random.default_rng(0).integers(7, size=n_frames)
-    with tempfile.TemporaryDirectory() as folder:
-        runner = Runner(folder, events=roche_events(3.0 * n_frames), tr=3, contrast="c0", threads=2)
-        print(np.median([r.latency_ms for r in runner.run(noise[i] for i in order)][-200:]) / 1000)
+def noise_stream(n_voxels, folder):
+    """Return a function that pushes so many frames of noise, and gives their median latency."""
+    side, rng = round((n_voxels / 26) ** 0.5), np.random.default_rng(0)
+    noise = [rng.normal(1000, 9, (26, side, side)).astype("i2").T for _ in range(7)]
+    runner = Runner(folder, events=roche_events(12_000), tr=3, contrast="c0", threads=2)
+    return lambda n: np.median([runner.push(noise[i]).latency_ms for i in rng.integers(7, size=n)])
 
 
-def scaling(n_voxels, n_frames):
-    code = f"from tests.benchmarks.streams import late_frames; late_frames({n_voxels}, {n_frames})"
-    _, peak, (per_frame,) = process(code)
-    return float(per_frame), peak
+def longer():
+    """Print the peak memory after 300 and 3,000 frames, and the latencies there, taken in turn."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        old, peaks = noise_stream(106_496, f"{folder}/old"), []
+        for count in 300, 2700:
+            old(count)
+            peaks.append(peak_memory())
+        young = noise_stream(106_496, f"{folder}/young")
+        young(200)
+        print(json.dumps([peaks, rounds(partial(young, 20), partial(old, 20), count=10).tolist()]))
+
+
+def larger(n_voxels):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        push = noise_stream(n_voxels, folder)
+        push(60)
+        print(push(60))
+
+
+def in_a_process(call):
+    _, peak, (printed,) = process(f"from tests.benchmarks import streams; streams.{call}")
+    return json.loads(printed), peak
 
 
 def rows(real_data):
     folder = real_data / "neurofeedback"
     run = open_run(folder / "dicom")
     volumes = [frame.data for frame in run.frames()][5:]
-    options = {"events": folder / "events.tsv", "discard": 5, "realign": True, "fwhm": 5, "threads": 2}
+    options = {
+        "events": folder / "events.tsv",
+        "discard": 5,
+        "realign": True,
+        "fwhm": 5,
+        "threads": 2,
+    }
     options["roi"] = sorted(folder.glob("roi-*.nii.gz"))
-    theirs, ours = rounds(partial(rtspm_steps, volumes[:16], run.info.grid.affine), partial(our_steps, volumes, run.info.grid))
+    theirs, ours = rounds(
+        partial(rtspm_steps, volumes[:16], run.info.grid.affine),
+        partial(our_steps, volumes, run.info.grid),
+    )
     yield row("Realign, reslice and smooth a volume", ours, "python-rtspm", theirs, "ms", "≥ 20")
     median, worst = rounds(partial(file_to_result, folder / "dicom", options))[0].T
-    yield row("DICOM file to published result, median", median, "python-rtspm's three steps", theirs, "ms", "≥ 12")
+    yield row(
+        "DICOM file to published result, median",
+        median,
+        "python-rtspm's three steps",
+        theirs,
+        "ms",
+        "≥ 12",
+    )
     yield row("The same, 99th percentile", worst, "our median", median, "ms", "≤ 2.5")
-    yield row("That pipeline at 104 x 104 x 72, 99th percentile", rounds(large_frames)[0], "the TR", 0.8, "ms", "≤ 0.5")
+    yield row(
+        "That pipeline at 104 x 104 x 72, 99th percentile",
+        rounds(large_frames)[0],
+        "the TR",
+        0.8,
+        "ms",
+        "≤ 0.5",
+    )
 
     def with_pages(count):
-        return np.median(dashboard.latencies(folder / "dicom", options, count)) / 1000
+        return np.median(dashboard.latencies(folder / "dicom", options, count, 0.08)) / 1000
 
     five, none = rounds(partial(with_pages, 5), partial(with_pages, 0))
-    yield row("Median latency with five pages open, one stalled", five, "no page", none, "ms", "≤ 1.2")
+    yield row(
+        "Median latency with five pages open, one stalled", five, "no page", none, "ms", "≤ 1.2"
+    )
 
 
 def scaling_rows():
-    sizes = (106_496, 300), (106_496, 3000), (1_064_960, 300)
-    base, longer, larger = rounds(*(partial(scaling, *size) for size in sizes))
-    for work, measured, limit in ("3,000 frames", longer, "≤ 1.1"), ("Ten times the voxels", larger, "≤ 12"):
-        for column, (what, unit) in enumerate([("time per frame", "ms"), ("peak memory", "MB")]):
-            yield row(f"{work}, {what}", measured[:, column], "300 frames", base[:, column], unit, limit)
+    ((early, late), times), _ = in_a_process("longer()")
+    young, old = np.divide(times, 1000)
+    yield row("After 3,000 frames, time per frame", old, "after 300", young, "ms", "≤ 1.1")
+    yield row("After 3,000 frames, peak memory", [late], "after 300", [early], "MB", "≤ 1.1")
+    small, large = rounds(*(partial(in_a_process, f"larger({n})") for n in (106_496, 1_064_960)))
+    for column, (what, unit, scale) in enumerate(
+        [("time per frame", "ms", 1000), ("peak memory", "MB", 1)]
+    ):
+        ours, base = large[:, column] / scale, small[:, column] / scale
+        yield row(f"Ten times the voxels, {what}", ours, "106,496 voxels", base, unit, "≤ 12")

@@ -21,17 +21,23 @@ def rounds(*measures, count=ROUNDS):
     return np.array([[measure() for measure in measures] for _ in range(count)]).swapaxes(0, 1)
 
 
+def peak_memory():
+    """This process's high-water mark in MB. Unlike getrusage's, it does not count the parent's."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 def process(code, *words, **options):
     """Run Python code in a new process; return its seconds, its peak MB, and what it printed."""
-    # The kernel's own high-water mark, which unlike getrusage's does not count the parent's.
-    ending = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    ending = "\nfrom tests.benchmarks.timing import peak_memory; print(peak_memory())"
     start = time.perf_counter()
     command = [sys.executable, "-W", "ignore", "-c", code + ending, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2], **options)
+    done = subprocess.run(
+        command, capture_output=True, text=True, cwd=Path(__file__).parents[2], **options
+    )
     elapsed = time.perf_counter() - start
     assert done.returncode == 0, done.stderr
     *printed, peak = done.stdout.splitlines()
-    return elapsed, int(peak) / 1024, printed
+    return elapsed, float(peak), printed
 
 
 def _number(value):
@@ -39,7 +45,7 @@ def _number(value):
 
 
 def row(work, ours, against, theirs, unit, target):
-    """A line of the table. A target "≥ x" is for theirs over ours, and "≤ x" for ours over theirs."""
+    """A line of the table. "≥ x" is a target for theirs over ours, "≤ x" for the reverse."""
     sign, limit = target.split()
     ratios = np.divide(theirs, ours) if sign == "≥" else np.divide(ours, theirs)
     middle, scale = np.median(ratios), 1000 if unit == "ms" else 1

@@ -252,3 +252,12 @@ def test_tcp_gives_the_maps_of_the_files(real_data):
 def test_streams_that_need_a_folder_say_so():
     with pytest.raises(InputError, match="output folder"):
         Runner(resume=True)
+
+
+def test_a_scan_in_the_output_folder_is_never_touched(scan):
+    shutil.copytree(scan, "here")
+    words = ["here/bold.nii.gz", "--out", "here", "--events", "here/events.tsv", "--no-report"]
+    rtstats("fit", *words)
+    rtstats("stream", *words, "--overwrite")
+    assert "is an input" in rtstats("stream", *words, "--overwrite", "--save-bold", status=2)
+    assert Path("here/bold.nii.gz").read_bytes() == (scan / "bold.nii.gz").read_bytes()

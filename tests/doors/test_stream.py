@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import nibabel as nib
@@ -59,3 +61,35 @@ def test_an_error_in_mid_run_keeps_the_results_so_far(scan):
         list(runner.run(frames))
     assert summary("out")["n_frames"] == 50
     assert stat("out", "left").any()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"realign": True, "fwhm": 5, "threshold": "anytime", "stop_on": "region:truth_1"},
+        {"ar_order": 2, "forgetting": 0.99, "contrast": "f=left;right"},
+        {"method": "complex", "fwhm": 4, "window": 30},
+        {"method": "spmz", "period": 64, "threshold": "rft", "temporal_fwhm": 1.5},
+        {"method": "subspace", "period": 64},
+        {"method": "rkf", "z_fwhm": 5},
+        {"method": "ttest"},
+    ],
+    ids=lambda options: "-".join(options),
+)
+def test_no_frame_waits_for_a_kernel(scan, options):
+    files = {"events": "events.tsv", "roi": "truth.nii.gz"}
+    files |= {"phase": "phase.nii.gz"} if options.get("method") == "complex" else {}
+    code = f"""
+import sys
+from nipype_rtstats.realtime import Runner
+def compiled():
+    modules = [module for name, module in sys.modules.items() if "rtstats.kernels." in name]
+    kernels = [kernel for module in modules for kernel in vars(module).values()]
+    return {{str((k, s)) for k in kernels for s in getattr(k, "signatures", ())}}
+runner = Runner(**{options | files})
+before = compiled()
+assert before and list(runner.run("bold.nii.gz"))[-1].maps
+print(compiled() - before)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=scan, capture_output=True, text=True)
+    assert done.stdout == "set()\n", done.stdout + done.stderr
