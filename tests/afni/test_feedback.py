@@ -6,7 +6,10 @@ from afniRTI import ReceiverInterface
 from scipy.spatial.transform import Rotation
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.analysis.phantom import write_phantom
+from nipype_rtstats.analysis.phantom_settings import PhantomSettings
 from nipype_rtstats.preprocess.rigid import motion_matrix
+from nipype_rtstats.realtime import Runner
 from nipype_rtstats.realtime.afni import FeedbackLink
 from nipype_rtstats.realtime.afni.feedback import afni_motion
 
@@ -94,3 +97,17 @@ def test_bad_messages(pair):
         link.send(STILL, [1, 2])
     with pytest.raises(InputError, match="six finite"):
         link.send([np.nan] * 6, [1])
+
+
+def test_afnirti_follows_a_stream(pair, tmp_path):
+    _, receiver, server = pair
+    server.listen()
+    scan = write_phantom(tmp_path, PhantomSettings(shape="20x22x10", frames=12, block=4, motion=1))
+    address = f"afni://127.0.0.1:{server.getsockname()[1]}"
+    results = list(Runner(realign=True, roi=scan["truth"], send=address).run(scan["bold"]))
+    motions, regions = zip(*hear_run(receiver), strict=True)
+    means = [[region.mean for region in result.regions.values()] for result in results]
+    np.testing.assert_allclose(regions, means, rtol=1e-6)
+    x, y, z, pitch, roll, yaw = np.transpose([result.motion for result in results])
+    expected = np.column_stack([-z, x, y, *np.degrees([-yaw, pitch, roll])])
+    np.testing.assert_allclose(motions, expected, atol=0.05)  # equal to first order
