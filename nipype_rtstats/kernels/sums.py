@@ -36,16 +36,22 @@ Update = tuple[Array, Array, Array, Array, Array]
 
 
 @inline
+def _take(sums: Array, at: int) -> Any:
+    """Read a field, and send for the same field of a later block."""
+    prefetch(sums, at + _AHEAD * sums.shape[1])
+    return load(sums, at)
+
+
+@inline
 def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any, floor: Any) -> Any:
     """Cox's Algorithm 1b. Returns the recursive residual."""
     p = turns.shape[1]
     for j in range(p):
         cos, sin = turns[frame, j, 0], turns[frame, j, 1]
-        prefetch(sums, at + j * WIDTH + _AHEAD * sums.shape[1])
-        held = load(sums, at + j * WIDTH)
+        held = _take(sums, at + j * WIDTH)
         store(sums, at + j * WIDTH, cos * held + sin * value)
         value = cos * value - sin * held
-    store(sums, at + p * WIDTH, load(sums, at + p * WIDTH) + (value * value + floor))
+    store(sums, at + p * WIDTH, _take(sums, at + p * WIDTH) + (value * value + floor))
     return value
 
 
@@ -70,14 +76,13 @@ def _carry(
         along = splat(0.0)
         for j in range(p):
             cos, sin = turns[frame, j, 0], turns[frame, j, 1]
-            prefetch(sums, form + j * WIDTH + _AHEAD * sums.shape[1])
-            held = load(sums, form + j * WIDTH)
+            held = _take(sums, form + j * WIDTH)
             added = carries[frame, k, 0, j] * residual + carries[frame, k, 1, j] * newest
             store(sums, form + j * WIDTH, added + cos * held + sin * along)
             along = cos * along - sin * held
-        total = load(sums, form + p * WIDTH) + changes[frame, k, 0, 0] * floor
+        total = _take(sums, form + p * WIDTH) + changes[frame, k, 0, 0] * floor
         for lag in range(lags):
-            older = load(sums, recent + lag * WIDTH)
+            older = _take(sums, recent + lag * WIDTH)
             total += changes[frame, k, lag + 1, lag + 1] * floor
             along += carries[frame, k, lag + 1, p] * older
             for other in range(lags):
@@ -138,6 +143,7 @@ def catch_up(sums: Array, block: int, update: Update) -> int:
     pass through memory and not two. The frame is padded to whole blocks.
     """
     if len(update[0]):
+        prefetch(update[0], block * WIDTH + _AHEAD)
         _absorb_block(sums, block, update, 0, load(update[0], block * WIDTH))
     return block * sums.shape[1] * WIDTH
 

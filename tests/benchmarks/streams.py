@@ -102,7 +102,9 @@ def noise_stream(n_voxels, folder):
     """Return a function that pushes so many frames of noise, and gives their median latency."""
     side, rng = round((n_voxels / 26) ** 0.5), np.random.default_rng(0)
     noise = [rng.normal(1000, 9, (26, side, side)).astype("i2").T for _ in range(7)]
-    runner = Runner(folder, events=roche_events(12_000), tr=3, contrast="c0", threads=2)
+    # Frames come far faster than from a scanner, and the first 300 must meet checkpoints too.
+    options = {"tr": 3, "contrast": "c0", "threads": 2, "checkpoint_every": 1}
+    runner = Runner(folder, events=roche_events(12_000), **options)
     return lambda n: np.median([runner.push(noise[i]).latency_ms for i in rng.integers(7, size=n)])
 
 
