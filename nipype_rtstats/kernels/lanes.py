@@ -2,7 +2,8 @@
 
 Kernels written with it read like the formula for one voxel, and compile to vector instructions on
 any processor without depending on the auto-vectoriser. Arithmetic mixes freely with scalars. Lanes
-never influence each other, so a voxel's result does not depend on its neighbours.
+never influence each other, so a voxel's result does not depend on its neighbours. `single` rounds
+lanes to float32, whose arithmetic is twice as fast; the two precisions do not mix.
 
 Offsets count elements from the start of a C-contiguous array of any shape, and are not checked.
 """
@@ -26,6 +27,7 @@ intrinsic: Any = extending.intrinsic
 
 _I32 = ir.IntType(32)
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
@@ -33,14 +35,22 @@ _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 class _LanesType(types.Type):
     """Numba's name for the value."""
 
+    def __init__(self, scalar: Any) -> None:
+        super().__init__(f"rtstats_lanes_{scalar}")
+        self.scalar = scalar
+
 
 class _MaskType(types.Type):
     """The outcome of comparing lanes."""
 
 
-_LANES = _LanesType("rtstats_lanes")
+_LANES, _SINGLES = _LanesType(types.float64), _LanesType(types.float32)
 _MASK = _MaskType("rtstats_mask")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, _DOUBLES if kind == _LANES else _FLOATS
+    )
+)
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
@@ -49,45 +59,48 @@ def blocks(n_voxels: int) -> int:
     return -(-n_voxels // WIDTH)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
+def _widen(context: Any, builder: Any, value: Any, kind: Any, lanes: Any) -> Any:
+    if kind in (lanes, _MASK):
         return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, _I32(0))
+    scalar = context.cast(builder, value, kind, lanes.scalar)
+    blank = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(blank, scalar, _I32(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_I32, WIDTH), None))
 
 
 def _elementwise(emit: Callable[..., Any], result: Any, *kinds: Any) -> Any:
-    """Type an intrinsic whose scalar operands are copied to every lane before `emit` sees them."""
+    """Type an intrinsic whose scalar operands are copied to every lane before `emit` sees them.
+
+    Without a `result`, it is lanes of the operands' precision.
+    """
+    lanes = _SINGLES if _SINGLES in kinds else _LANES
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = [
-            value if kind == _MASK else _widen(context, builder, value, kind)
-            for value, kind in zip(values, signature.args, strict=True)
-        ]
-        return emit(builder, *operands)
+        operands = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, *each, lanes) for each in operands))
 
-    return result(*kinds), generate
+    return (result or lanes)(*kinds), generate
 
 
-def _unary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+def _unary(emit: Callable[..., Any], result: Any = None) -> Any:
     return intrinsic(lambda _, x: _elementwise(emit, result, x))
 
 
-def _binary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
     return intrinsic(lambda _, x, y: _elementwise(emit, result, x, y))
 
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, operands)
+        vector = operands[0].type
+        kind = ir.FunctionType(vector, [vector] * len(operands))
+        symbol = f"llvm.{name}.v{WIDTH}{vector.element.intrinsic_name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), operands)
 
     return emit
 
 
-def _define(operation: Any, emit: Callable[..., Any], result: Any, operand: Any = _LANES) -> None:
+def _define(operation: Any, emit: Callable[..., Any], result: Any = None) -> None:
     compiled = _binary(emit, result)
 
     @overload(operation, jit_options={"forceinline": True})
@@ -95,7 +108,7 @@ def _define(operation: Any, emit: Callable[..., Any], result: Any, operand: Any 
         def apply(x: Any, y: Any) -> Any:
             return compiled(x, y)
 
-        return apply if operand in (x, y) else None
+        return apply if {x, y} & {_LANES, _SINGLES, _MASK} else None
 
 
 def _define_operators() -> None:
@@ -104,17 +117,18 @@ def _define_operators() -> None:
             _define(
                 getattr(operator, spelling),
                 lambda b, x, y, op=instruction: getattr(b, f"f{op}")(x, y, flags=("contract",)),
-                _LANES,
             )
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
         _define(getattr(operator, name), lambda b, x, y, op=sign: b.fcmp_ordered(op, x, y), _MASK)
-    _define(operator.and_, lambda b, x, y: b.and_(x, y), _MASK, _MASK)
-    _define(operator.or_, lambda b, x, y: b.or_(x, y), _MASK, _MASK)
+    _define(operator.and_, lambda b, x, y: b.and_(x, y), _MASK)
+    _define(operator.or_, lambda b, x, y: b.or_(x, y), _MASK)
 
 
 _define_operators()
 
 splat = _unary(lambda b, x: x)
+single = _unary(lambda b, x: b.fptrunc(x, _FLOATS), _SINGLES)
+double = _unary(lambda b, x: b.fpext(x, _DOUBLES), _LANES)
 sqrt = _unary(_llvm("sqrt"))
 floor = _unary(_llvm("floor"))
 absolute = _unary(_llvm("fabs"))
@@ -127,7 +141,7 @@ anywhere = _unary(
     types.boolean,
 )
 where = intrinsic(
-    lambda _, mask, x, y: _elementwise(lambda b, *args: b.select(*args), _LANES, mask, x, y)
+    lambda _, mask, x, y: _elementwise(lambda b, *args: b.select(*args), None, mask, x, y)
 )
 
 
@@ -137,30 +151,39 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
     return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
 
+def _lanes_of(array: Any) -> Any:
+    """Return the lanes that an array can be read as, if any."""
+    kinds = {types.float64: _LANES, types.float32: _SINGLES}
+    return kinds.get(array.dtype) if array.layout == "C" else None
+
+
 @intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
-    """Read `WIDTH` float32 or float64 values."""
+def load_as_is(_: Any, array: Any, offset: Any) -> Any:
+    """Read `WIDTH` values in the array's precision."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        loaded = builder.load(_pointer(context, builder, array, *values), align=4)
-        return loaded if array.dtype == types.float64 else builder.fpext(loaded, _DOUBLES)
+        return builder.load(_pointer(context, builder, array, *values), align=4)
 
-    if array.layout == "C" and array.dtype in (types.float32, types.float64):
-        return _LANES(array, types.intp), generate
-    return None
+    lanes = _lanes_of(array)
+    return lanes and (lanes(array, types.intp), generate)
+
+
+@inline
+def load(array: Any, offset: int) -> Any:
+    """Read `WIDTH` float32 or float64 values as float64."""
+    return double(load_as_is(array, offset))
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write `WIDTH` float64 values."""
+    """Write `WIDTH` values of the array's precision."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _widen(context, builder, values[2], value)
-        builder.store(lanes, _pointer(context, builder, array, *values[:2]), align=8)
+        vector = _widen(context, builder, values[2], value, lanes)
+        builder.store(vector, _pointer(context, builder, array, *values[:2]), align=4)
 
-    if array.layout == "C" and array.dtype == types.float64:
-        return types.none(array, types.intp, value), generate
-    return None
+    lanes = _lanes_of(array)
+    return lanes and (types.none(array, types.intp, value), generate)
 
 
 @intrinsic

@@ -20,9 +20,12 @@ from nipype_rtstats.kernels.lanes import (
     WIDTH,
     absolute,
     anywhere,
+    double,
     load,
+    load_as_is,
     maximum,
     minimum,
+    single,
     splat,
     store,
     where,
@@ -30,24 +33,28 @@ from nipype_rtstats.kernels.lanes import (
 from nipype_rtstats.kernels.sums import Update, catch_up, change_basis, combine, store_t
 from nipype_rtstats.kernels.triangular import cholesky, dot, forward, weigh
 
-LOWEST, HIGHEST = -0.9, 0.95
+_LOWEST, _HIGHEST = -0.9, 0.95
 _TOLERANCE = 1e-6
+# A step of Newton's method this small leaves an error of about its square.
+_ROUGH_TOLERANCE = 5e-4
 _MOST_STEPS = 24
+
+# g^2 (rank, WIDTH), h (rank,) and room for 1 / d (rank, WIDTH), all in the precision of a.
+_Terms = tuple[Array, Array, Array]
 
 
 @inline
-def _evaluate(
-    a: Any, ee: Any, ete: Any, g: Array, h: Array, dof: float, gaps: float, inverse: Array
-) -> Any:
+def _evaluate(a: Any, ee: Any, ete: Any, terms: _Terms, dof: float, gaps: float) -> Any:
     """Return the variance, q'/q, and the criterion's slope and curvature; store 1 / d."""
+    energies, h, inverse = terms
     rest = 1.0 - a
     level = rest * rest
-    gb = gb1 = bb = bd1 = logdet1 = logdet2 = trace = splat(0.0)
+    gb = gb1 = bb = bd1 = logdet1 = logdet2 = trace = 0.0 * a
     for j in range(len(h)):
         reciprocal = 1.0 / (level + a * h[j])
         store(inverse, j * WIDTH, reciprocal)
         ratio = (h[j] - 2.0 * rest) * reciprocal  # d'/d
-        energy = load(g, j * WIDTH) * load(g, j * WIDTH) * reciprocal
+        energy = load_as_is(energies, j * WIDTH) * reciprocal
         gb += energy
         gb1 += energy * ratio
         bd1 += energy * ratio * ratio
@@ -74,28 +81,47 @@ def _evaluate(
 def _solve(
     a: Any,
     steps: int,
+    tolerance: float,
     ee: Any,
     ete: Any,
-    g: Array,
-    h: Array,
+    terms: _Terms,
     counts: tuple[float, float],
-    inverse: Array,
 ) -> Any:
-    """Find a by Newton's method within a bracket. A lane that has converged stays where it is."""
+    """Find a by Newton's method within a bracket. A lane that has converged stays where it is.
+
+    Returns a, where one more step would go, the variance, q'/q, and the variance of a.
+    """
     dof, gaps = counts
-    low, high = splat(-1.0), splat(1.0)
+    low, high = 0.0 * a - 1.0, 0.0 * a + 1.0
     while True:
-        noise, q1, slope, curvature = _evaluate(a, ee, ete, g, h, dof, gaps, inverse)
+        noise, q1, slope, curvature = _evaluate(a, ee, ete, terms, dof, gaps)
         low, high = where(slope < 0.0, a, low), where(slope > 0.0, a, high)
         target = a - slope / maximum(curvature, 0.05 * dof)
         target = where((target < low) | (target > high), 0.5 * (low + high), target)
-        target = minimum(maximum(target, LOWEST), HIGHEST)
-        moving = (absolute(target - a) > _TOLERANCE) & (noise > 0.0)
+        target = minimum(maximum(target, _LOWEST), _HIGHEST)
+        moving = (absolute(target - a) > tolerance) & (noise > 0.0)
         if steps == 0 or not anywhere(moving):
             # Half of the information that white noise gives is the least that is believed.
-            return a, noise, q1, 2.0 / maximum(curvature, 0.5 * dof)
+            return a, target, noise, q1, 2.0 / maximum(curvature, 0.5 * dof)
         a = where(moving, target, a)
         steps -= 1
+
+
+@inline
+def _approach(
+    ee: Any, ete: Any, energies: Array, white: float, rough: _Terms, counts: tuple[float, float]
+) -> Any:
+    """Solve in single precision, which seldom leaves a step to take in double precision.
+
+    The first guess compares e'Te / e'e with `white`, its expectation in white noise.
+    """
+    scale = 1.0 / ee  # the data's units would overflow float32
+    for j in range(len(energies)):
+        store(rough[0], j * WIDTH, single(scale * load(energies, j * WIDTH)))
+    ratio = single(scale * ete)
+    guess = minimum(maximum(1.0 - ratio / white, _LOWEST), _HIGHEST)
+    near = _solve(guess, _MOST_STEPS, _ROUGH_TOLERANCE, 1.0, ratio, rough, counts)[1]
+    return where(ee > 0.0, minimum(maximum(double(near), _LOWEST), _HIGHEST), 0.0)
 
 
 @kernel
@@ -139,9 +165,10 @@ def fit_ar1(
     for row in range(r):
         for j in range(rank):
             turned[row, j] = (weights[row] * basis[j]).sum()
-    # Matching E[e'Te] / E[e'e] in white noise starts Newton's method close to its goal.
     white = max(2.0 * (dof + rank - 1.0 - gaps) - h.sum(), 1e-3) / dof
-    g, inverse = np.empty((rank, WIDTH)), np.empty((rank, WIDTH))
+    g, energies, inverse = np.empty((rank, WIDTH)), np.empty((rank, WIDTH)), np.empty((rank, WIDTH))
+    terms = energies, h, inverse
+    rough = np.empty(g.shape, np.float32), h.astype(np.float32), np.empty(g.shape, np.float32)
     effects, drifts = np.empty((r, WIDTH)), np.empty((r, WIDTH))
     covariance, whitened = np.empty((r, r, WIDTH)), np.empty((rank, r, WIDTH))
 
@@ -149,12 +176,13 @@ def fit_ar1(
         at = catch_up(sums, block, update)
         change_basis(sums, at + (p + 2) * WIDTH, basis, g)
         ee, ete = load(sums, at + p * WIDTH), load(sums, at + (2 * p + 2) * WIDTH)
+        for j in range(rank):
+            store(energies, j * WIDTH, load(g, j * WIDTH) * load(g, j * WIDTH))
         if known:
-            a = load(coefficient, block * WIDTH)
+            a, steps = load(coefficient, block * WIDTH), 0
         else:
-            a = where(ee > 0.0, minimum(maximum(1.0 - ete / (white * ee), LOWEST), HIGHEST), 0.0)
-        steps = 0 if known else _MOST_STEPS
-        a, noise, q1, uncertainty = _solve(a, steps, ee, ete, g, h, counts, inverse)
+            a, steps = _approach(ee, ete, energies, white, rough, counts), _MOST_STEPS
+        a, _, noise, q1, uncertainty = _solve(a, steps, _TOLERANCE, ee, ete, terms, counts)
         store(coefficient, block * WIDTH, a)
 
         # The effects, and how fast they move with a.
