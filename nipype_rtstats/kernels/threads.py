@@ -10,12 +10,12 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
 # Kernels are bound by memory long before they have used this many cores.
 _MOST_BY_DEFAULT = 8
-_RANGES = 8
 _LINUX = hasattr(os, "sched_setaffinity")
 _current_core = ctypes.PyDLL(None).sched_getcpu if _LINUX else None
 _give_way = ctypes.CDLL(None).sched_yield if _LINUX else None  # releases the GIL, unlike os's
@@ -72,13 +72,16 @@ def run_split(
 
     A thread is woken only for at least `grain` items.
     """
-    parts = min(threads, count // max(grain, 1))
+    grain = max(grain, 1)
+    parts = min(threads, count // grain)
     if parts < 2:
         function(0, count, *args)
         return
-    # A few ranges per thread, so that one that is held up leaves its share to the others.
-    pieces = min(_RANGES * parts, count // max(grain, 1)) // parts * parts
-    ranges = iter([(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)])
+    # Ranges shrink, so that the threads end together even if one starts late or is held up.
+    cuts = [0]
+    while left := count - cuts[-1]:
+        cuts.append(cuts[-1] + (left if left < 2 * grain else max(grain, left // (2 * parts))))
+    ranges = iter(list(pairwise(cuts)))
 
     def work() -> None:
         for start, stop in ranges:

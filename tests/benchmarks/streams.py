@@ -98,24 +98,24 @@ def large_frames():
         return np.percentile([result.latency_ms / 1000 for result in results], 99)
 
 
-def noise_stream(n_voxels, folder):
+def noise_stream(n_voxels, folder, **options):
     """Return a function that pushes so many frames of noise, and gives their median latency."""
     side, rng = round((n_voxels / 26) ** 0.5), np.random.default_rng(0)
     noise = [rng.normal(1000, 9, (26, side, side)).astype("i2").T for _ in range(7)]
-    # Frames come far faster than from a scanner, and the first 300 must meet checkpoints too.
-    options = {"tr": 3, "contrast": "c0", "threads": 2, "checkpoint_every": 1}
-    runner = Runner(folder, events=roche_events(12_000), **options)
+    runner = Runner(folder, events=roche_events(12_000), tr=3, contrast="c0", threads=2, **options)
     return lambda n: np.median([runner.push(noise[i]).latency_ms for i in rng.integers(7, size=n)])
 
 
 def longer():
     """Print the peak memory after 300 and 3,000 frames, and the latencies there, taken in turn."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        old, peaks = noise_stream(106_496, f"{folder}/old"), []
+        # Frames come far faster than from a scanner, and the first 300 must meet checkpoints too.
+        start = partial(noise_stream, 106_496, checkpoint_every=1)
+        old, peaks = start(f"{folder}/old"), []
         for count in 300, 2700:
             old(count)
             peaks.append(peak_memory())
-        young = noise_stream(106_496, f"{folder}/young")
+        young = start(f"{folder}/young")
         young(200)
         print(json.dumps([peaks, rounds(partial(young, 20), partial(old, 20), count=10).tolist()]))
 
