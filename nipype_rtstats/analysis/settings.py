@@ -219,6 +219,9 @@ class StreamSettings(Settings):
 
     frames: int | None = option(
         None, "int", "End after this many volumes, discarded ones counted.", "N", least=1)
+    new_series: bool = option(
+        False, "flag", "Pass over the series that a folder holds at the start, and wait for the "
+        "next.")
     idle_timeout: float | None = option(
         None, "float", "End when nothing has come for this long. Default: wait for the first "
         "volume, then 30 s or 10 TRs, whichever is longer.", "S", least=0.01)

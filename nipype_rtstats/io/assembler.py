@@ -1,14 +1,14 @@
 """Putting a folder's files together into the numbered volumes of one series."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats._errors import InputError
 from nipype_rtstats.io.catalogue import Catalogue, Collection, Volume
 from nipype_rtstats.io.export import ExportReader, describe, numbered_image
-from nipype_rtstats.io.pieces import Piece, Series, Slice, UnusableFileError
+from nipype_rtstats.io.notices import Notices, nothing_found, without_path
+from nipype_rtstats.io.pieces import Piece, Slice
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.io.sequencer import Sequencer
 from nipype_rtstats.io.stacker import Stacker
@@ -20,8 +20,6 @@ class Assembler:
     """Hands files to their series, follows one of them, and says what was left out.
 
     It reads no clock: callers pass the time, and `math.inf` means that nothing more will come.
-    Warnings are saved with the results, and scanners name files and folders after the patient,
-    so no warning has a path in it.
 
     Parameters
     ----------
@@ -36,7 +34,8 @@ class Assembler:
     def __init__(
         self, folder: Path, wanted: str | None = None, missing_timeout: float | None = None
     ) -> None:
-        self.warnings: list[str] = []
+        self.notices = Notices()
+        self.warnings, self.warn = self.notices.warnings, self.notices.warn
         self.info: RunInfo | None = None
         self.last_arrival = -math.inf
         self._folder, self._missing_timeout = folder, missing_timeout
@@ -44,12 +43,26 @@ class Assembler:
         self._unreadable: dict[Path, InputError] = {}
         self._followed: Collection | None = None
         self._sequencer: Sequencer | None = None
-        self._watching_since: float | None = None
+        self._at_start: set[str] | None = None
         self._skip = 0
 
     def resume(self, identity: str, volume: int) -> None:
         """Prefer the series with this identity, and release nothing before `volume`."""
         self._catalogue.identity, self._skip = identity, volume
+
+    def pass_over(self) -> None:
+        """Follow none of the series seen so far."""
+        seen = self._catalogue.collections
+        self._catalogue.passed_over = set(seen)
+        self._unreadable.clear()
+        self.notices.passed_over([c.series for c in seen.values()])
+
+    def idle_for(self, wall_time: float) -> float:
+        """Seconds since the followed series was written, if it was only taken as the latest."""
+        followed, named = self._followed, self._catalogue.wanted or self._catalogue.identity
+        if followed is None or named or not self._was_there(followed):
+            return 0.0
+        return wall_time - followed.modified
 
     def add(self, path: Path, now: float, modified: float = 0.0) -> bool:
         """Take in a file last written at `modified`; return whether to offer it again later."""
@@ -66,8 +79,8 @@ class Assembler:
 
     def choose(self, now: float, *, live: bool) -> RunInfo | None:
         """Start following the best series so far, if there is one worth following."""
-        if self._watching_since is None:
-            self._watching_since = now
+        if self._at_start is None:
+            self._at_start = set(self._catalogue.collections)
         for seen in self._catalogue.collections.values():
             self._stack(seen, now)
         collection = self._catalogue.best(live)
@@ -86,8 +99,8 @@ class Assembler:
         if collection.series.number is not None:
             self._sequencer.start(1, self._skip)
         self.last_arrival = max(volume.found_at for volume in collection.volumes.values())
-        others = self._catalogue.collections.values()
-        self._warn_of_others([c.series for c in others if c is not collection])
+        others = [c.series for c in self._catalogue.candidates() if c is not collection]
+        self.notices.ignored(others, collection.series)
         return self.info
 
     def started_at(self, now: float) -> float:
@@ -102,26 +115,7 @@ class Assembler:
 
     def nothing_found(self, *, named: bool = True) -> InputError:
         """The error for a folder in which `choose` finds no series; unless `named`, a warning."""
-        folder = self._folder if named else "The folder"
-        found, wanted = self._catalogue.collections.values(), self._catalogue.wanted
-        best = self._catalogue.best(live=False)
-        if best and best.stacker and not best.volumes:
-            cause = "Some of its slices are absent. Export them all."
-            if error := best.stacker.problem:
-                cause = str(error) if named else _without_path(error)
-            return InputError(
-                f"{folder} has no whole volume of series {best.series.shown}. {cause}"
-            )
-        if found:
-            problem = "functional series"
-            if wanted:
-                problem = f"series {wanted!r}" if named else "series of the given name"
-            labels = listing(sorted({c.series.label if named else c.series.shown for c in found}))
-            return InputError(f"{folder} has no {problem}. Choose one of the series {labels}.")
-        cause = "Give the folder that holds the volumes."
-        if error := next(iter(self._unreadable.values()), None):
-            cause = str(error) if named else _without_path(error)
-        return InputError(f"{folder} has no readable DICOM files or numbered 3D images. {cause}")
+        return nothing_found(self._folder, self._catalogue, self._unreadable.values(), named)
 
     def release(self, now: float) -> Iterator[tuple[int, Piece, float]]:
         """Yield each volume that is due: its number from 0, its piece, and when it was found."""
@@ -139,7 +133,7 @@ class Assembler:
         try:
             return self.load(volume, piece, found_at)
         except InputError as error:
-            self.warn(f"Volume {volume} is missing. {_without_path(error)}")
+            self.warn(f"Volume {volume} is missing. {without_path(error)}")
             return None
 
     def finish(self) -> None:
@@ -150,21 +144,15 @@ class Assembler:
                 for number in stacker.incomplete():
                     if not self._sequencer.has_passed(number):
                         self.warn(f"Not used: volume {number - 1} has too few slices.")
-        causes = Counter(_without_path(e) for path, e in self._unreadable.items() if path.exists())
-        for cause, count in causes.most_common(5):
-            self.warn(f"Not used: {cause}" + (f" So with {count - 1} more." if count > 1 else ""))
-
-    def warn(self, message: str) -> None:
-        """Add a warning, once."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+        self.notices.unusable(e for path, e in self._unreadable.items() if path.exists())
 
     def _take(self, image: Piece | Slice, now: float, modified: float) -> bool:
         """File an image; return whether it may yet be filled in."""
         collections, series, sequencer = self._catalogue.collections, image.series, self._sequencer
         if series.key not in collections:
             collections[series.key] = Collection(series)
-            self._warn_of_new(series)
+            if self._followed:
+                self.notices.appeared(series, self._followed.series)
         collection = collections[series.key]
         collection.oldest = min(collection.oldest, modified)
         collection.modified = max(collection.modified, modified)
@@ -195,13 +183,13 @@ class Assembler:
         for piece in stacker.volumes(now, patience, parts):
             self._note(piece, collection, collection.arrived_at)
         if stacker.problem and collection is self._followed:
-            self.warn(f"Not used: {_without_path(stacker.problem)}")
+            self.warn(f"Not used: {without_path(stacker.problem)}")
 
     def _note(self, piece: Piece, collection: Collection, now: float) -> None:
         known, sequencer = collection.volumes.get(piece.number), self._sequencer
         if sequencer and sequencer.has_passed(piece.number):
             if known is None:
-                self._warn_of_late(piece.number - (sequencer.origin or 0))
+                self.notices.late(piece.number - (sequencer.origin or 0), self._skip)
             elif piece.info.grid.shape[2] > known.piece.info.grid.shape[2]:
                 self.warn("More slices came after their volume. Fit the finished folder again.")
         elif known is None or _is_fuller(piece, known.piece):
@@ -220,11 +208,13 @@ class Assembler:
         if catalogue.identity and catalogue.identity == series.identity:
             return True
         if series.phase:
-            assert self._watching_since is not None
-            was_there = any(v.found_at <= self._watching_since for v in collection.volumes.values())
+            was_there = self._was_there(collection)
             # A file that cannot be read yet may be the magnitude.
             return waited or (not self._unreadable and (was_there or age >= _PHASE_LEAD))
         return waited and len(collection.volumes) > 2
+
+    def _was_there(self, collection: Collection) -> bool:
+        return collection.series.key in (self._at_start or ())
 
     def _patience(self, tr: float | None) -> float:
         if self._missing_timeout is not None:
@@ -250,41 +240,7 @@ class Assembler:
         sequencer.start(origin, self._skip)
         return True
 
-    def _warn_of_new(self, series: Series) -> None:
-        if self._followed is None:
-            return
-        if series.secondary or (series.uid and series.uid == self._followed.series.uid):
-            self._warn_of_others([series])
-        else:
-            self.warn(
-                f"A new functional series, {series.shown!r}, has started and is NOT being "
-                f"analysed: series {self._followed.series.shown!r} was there first. To follow "
-                "the new one, stop and start again."
-            )
-
-    def _warn_of_others(self, others: list[Series]) -> None:
-        if others and self._followed:
-            names = sorted({s.shown if s.number is not None else "other images" for s in others})
-            self.warn(
-                f"Following series {self._followed.series.shown!r} and ignoring "
-                f"{listing(names)}. The series option chooses another."
-            )
-
-    def _warn_of_late(self, volume: int) -> None:
-        if volume < 0:
-            self.warn(
-                "A file came after a later one was taken as volume 0, so the volumes are "
-                f"numbered {-volume} too low. Fit the finished folder again."
-            )
-        elif volume >= self._skip:
-            self.warn(f"Not used: volume {volume} came too late.")
-
 
 def _is_fuller(piece: Piece, other: Piece) -> bool:
     slices, other_slices = piece.info.grid.shape[2], other.info.grid.shape[2]
     return (slices, -piece.blank.sum()) > (other_slices, -other.blank.sum())
-
-
-def _without_path(error: InputError) -> str:
-    cause = error.cause if isinstance(error, UnusableFileError) else UnusableFileError("").cause
-    return f"A file {cause}"

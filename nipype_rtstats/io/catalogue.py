@@ -46,20 +46,27 @@ class Catalogue:
         Every series, by its key.
     identity
         The digest of a series that is preferred to all others.
+    passed_over
+        The keys of series that are not to be followed.
     """
 
     def __init__(self, wanted: str | None) -> None:
         self.wanted, self.identity = wanted, ""
         self.collections: dict[str, Collection] = {}
+        self.passed_over: set[str] = set()
+
+    def candidates(self) -> list[Collection]:
+        """The series that may be followed."""
+        return [c for key, c in self.collections.items() if key not in self.passed_over]
 
     def best(self, live: bool) -> Collection | None:
         """The series to follow: the most recent run if `live`, else the longest."""
-        found = list(self.collections.values())
+        found = self.candidates()
         if self.identity and (same := [c for c in found if c.series.identity == self.identity]):
             return same[0]
         name, _, run = (self.wanted or "").partition(":")
         if name == "phase":
-            return self._phase(run or None, live)
+            return _phase(found, run or None, live)
         return _pick(found, self.wanted, live)
 
     def parts(self, collection: Collection) -> int:
@@ -72,31 +79,32 @@ class Catalogue:
             if c is not collection
         )
 
-    def _phase(self, wanted: str | None, live: bool) -> Collection | None:
-        """The chosen run's own phase: an earlier run's would fit it, and give wrong maps."""
-        phases = [c for c in self.collections.values() if c.series.phase]
-        runs = [c for c in self.collections.values() if not c.series.secondary]
-        run = _pick([c for c in self.collections.values() if c not in phases], wanted, live)
-        if not runs and wanted is None:
-            return _pick(phases, None, live)
-        if run is None:
-            return None
-        number, study = run.series.number, run.series.study
-        if number is None:
-            phases = [c for c in phases if not live or c.modified >= run.oldest - _RECENT]
-            return _pick(phases, None, live)
-        # A phase has its magnitude's number, or one of those before the next run's.
-        others = [c.series.number or 0 for c in runs if c.series.study == study]
-        end = min((other for other in others if other > number), default=math.inf)
-        start = number if len(others) > 1 else -math.inf
-        phases = [
-            c for c in phases if c.series.study == study and start <= (c.series.number or 0) < end
-        ]
-        return min(
-            phases,
-            key=lambda c: (abs((c.series.number or 0) - number - 0.1), c.series.echo_time),
-            default=None,
-        )
+
+def _phase(found: list[Collection], wanted: str | None, live: bool) -> Collection | None:
+    """The chosen run's own phase: an earlier run's would fit it, and give wrong maps."""
+    phases = [c for c in found if c.series.phase]
+    runs = [c for c in found if not c.series.secondary]
+    run = _pick([c for c in found if c not in phases], wanted, live)
+    if not runs and wanted is None:
+        return _pick(phases, None, live)
+    if run is None:
+        return None
+    number, study = run.series.number, run.series.study
+    if number is None:
+        phases = [c for c in phases if not live or c.modified >= run.oldest - _RECENT]
+        return _pick(phases, None, live)
+    # A phase has its magnitude's number, or one of those before the next run's.
+    others = [c.series.number or 0 for c in runs if c.series.study == study]
+    end = min((other for other in others if other > number), default=math.inf)
+    start = number if len(others) > 1 else -math.inf
+    phases = [
+        c for c in phases if c.series.study == study and start <= (c.series.number or 0) < end
+    ]
+    return min(
+        phases,
+        key=lambda c: (abs((c.series.number or 0) - number - 0.1), c.series.echo_time),
+        default=None,
+    )
 
 
 def _pick(found: list[Collection], wanted: str | None, live: bool) -> Collection | None:

@@ -23,7 +23,7 @@ CHECKPOINT_VERSION = 1
 # Options that do not change what is computed, and so may differ when a run is resumed.
 _FREE = (
     "threads report overwrite resume idle_timeout missing_timeout checkpoint_every snapshot_every "
-    "send send_value listen_events allow series phase_series dashboard dashboard_address"
+    "send send_value listen_events allow series new_series phase_series dashboard dashboard_address"
 )
 
 

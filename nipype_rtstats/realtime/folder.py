@@ -13,6 +13,12 @@ from nipype_rtstats.realtime._polling import FolderPoller
 
 _POLL_INTERVAL = 0.003
 _EARLIER_SCAN = 60.0  # Files this many seconds older than a run's first are left unread.
+_SAMPLE = 150  # So many of the newest files show which series may still be growing.
+
+
+def _silence(info: RunInfo) -> float:
+    """The seconds without a volume after which a run is taken to have ended."""
+    return max(30.0, 10 * (info.tr or 0.0))
 
 
 class FolderSource:
@@ -26,6 +32,8 @@ class FolderSource:
         A DICOM series' number or description, or the start of the images' names up to the
         number; ``phase`` for the most recent run's phase, ``phase:SERIES`` for another's.
         By default, the most recent functional series.
+    new_series
+        Pass over every series that is in the folder now, and wait for the next.
     idle_timeout
         Seconds without a new volume that end the run, or the wait for its first volume.
         None waits for the first volume for ever, and ends after 30 s or 10 TRs of silence,
@@ -45,6 +53,7 @@ class FolderSource:
         folder: PathLike,
         *,
         series: str | None = None,
+        new_series: bool = False,
         idle_timeout: float | None = None,
         missing_timeout: float | None = None,
     ) -> None:
@@ -56,7 +65,14 @@ class FolderSource:
         self._poller = FolderPoller(self._folder)
         self.warnings = self._assembler.warnings
         # A plain flag: setting a threading.Event from a signal handler can deadlock.
-        self._stopped = False
+        self._stopped, self._new_series = False, new_series
+        if new_series:
+            for count, (path, modified) in enumerate(self._poller.poll(), start=1):
+                self._assembler.add(path, time.perf_counter(), modified)
+                self._poller.done(path)
+                if count == _SAMPLE:
+                    self._poller.skip_before(math.inf)
+            self._assembler.pass_over()
 
     def resume(self, identity: str, volume: int) -> None:
         """Continue an interrupted run. Call this before `open`.
@@ -70,6 +86,8 @@ class FolderSource:
         """
         if volume < 0 or self._assembler.info is not None:
             raise InputError("Resume from volume 0 or later, and before opening the source.")
+        if self._new_series:
+            raise InputError("An interrupted run is not a new series. Leave out new_series.")
         self._assembler.resume(identity, volume)
 
     def open(self) -> RunInfo | None:
@@ -92,6 +110,11 @@ class FolderSource:
             time.sleep(_POLL_INTERVAL)
         if self._assembler.info is None:
             self._poller.close()
+        elif self._assembler.idle_for(time.time()) > _silence(self._assembler.info):
+            self._assembler.warn(
+                "This run had ended before the stream started. To wait for the scanner's next "
+                "run instead, give --new-series."
+            )
         return self._assembler.info
 
     def frames(self) -> Iterator[Frame]:
@@ -104,9 +127,7 @@ class FolderSource:
             self._poller.close()
 
     def _follow(self, info: RunInfo) -> Iterator[Frame]:
-        timeout = self._idle_timeout
-        if timeout is None:
-            timeout = max(30.0, 10 * (info.tr or 0.0))
+        timeout = _silence(info) if self._idle_timeout is None else self._idle_timeout
         while not self._stopped:
             now = self._poll()
             if self._poller.error:

@@ -38,7 +38,11 @@ def _open_one(name: PathLike, series: str | None, settings: StreamSettings) -> S
     if path.is_file() or (path.name.lower().endswith(_IMAGES) and not path.is_dir()):
         return FileSource(path, series=series)
     return FolderSource(
-        path, series=series, idle_timeout=idle, missing_timeout=settings.missing_timeout
+        path,
+        series=series,
+        new_series=settings.new_series and not settings.resume,
+        idle_timeout=idle,
+        missing_timeout=settings.missing_timeout,
     )
 
 

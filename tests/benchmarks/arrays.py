@@ -56,6 +56,7 @@ def rows():
         partial(per_frame, AR, y),
         partial(per_frame, RKF, y),
         lambda: seconds(lambda: kalman.ar1(y, X, niter=4)) / 100,
+        count=7,
     )
     for name, times in ("ar", ar), ("rkf", rkf):
         yield row(f"`{name}`, update and z map per frame", times, "nipy's RKF", nipy, "ms", "≥ 20")

@@ -8,8 +8,16 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 from tests.benchmarks import arrays, processes, streams
 from tests.benchmarks.pages import publish, table
+
+
+def stolen_and_used():
+    """The ticks that a virtual machine's host has kept from it, and those spent working."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([stolen, user + nice + system])
 
 
 def main(wanted):
@@ -20,11 +28,14 @@ def main(wanted):
         groups["streams"] = lambda: streams.rows(Path(real_data).resolve())
     else:
         print("Without RTSTATS_TEST_DATA the real run is skipped, and the docs are left alone.")
+    before = stolen_and_used()
     rows = [row for name in wanted or groups for row in groups[name]()]
+    stolen, used = stolen_and_used() - before
+    remark = f"The host withheld {stolen / (stolen + used):.1%} of the processor time asked for.\n"
+    print(remark)
     if real_data and not wanted:
-        publish(
-            "speed.md", "speed", table(["Work", "Ours", "Against", "Ratio (range)", "Target"], rows)
-        )
+        names = ["Work", "Ours", "Against", "Ratio (range)", "Target"]
+        publish("speed.md", "speed", f"{table(names, rows)}\n{remark}")
 
 
 if __name__ == "__main__":

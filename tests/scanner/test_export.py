@@ -196,7 +196,9 @@ def test_a_new_run_is_announced(folder, kind):
     next(frames)
     export(folder, kind, [1], series=9)
     assert_frames(frames, [2])
-    assert "NOT being analysed" in source.warnings[0]
+    ended, new = source.warnings
+    assert "had ended before" in ended
+    assert "NOT being analysed" in new
 
 
 @every_kind
@@ -278,3 +280,16 @@ assert all(len(list(source.frames())) == 2 for source in sources)
 assert set(sys.modules) == before, set(sys.modules) - before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_new_series_is_paired_with_its_own_phase(folder):
+    export(folder, "mosaic", [1, 2, 3], lambda n: voxels(n + 30), series=3)
+    export(folder, "mosaic", [1, 2, 3], lambda n: voxels(n + 20), series=4, phase=True)
+    sources = [
+        FolderSource(folder, series=series, new_series=True, idle_timeout=0)
+        for series in (None, "phase")
+    ]
+    export(folder, "mosaic", [1, 2])
+    export(folder, "mosaic", [1, 2], lambda n: voxels(n + 10), series=8, phase=True)
+    assert_frames(sources[0].frames(), [1, 2])
+    assert_frames(sources[1].frames(), [11, 12], origin=11)

@@ -126,3 +126,39 @@ def test_replay_copies_dicom_without_drift(tmp_path, monkeypatch):
     replay_to_folder(tmp_path, tmp_path / "out", progress=progress)
     assert calls == [(1, 3, 0), (2, 3, 1.5), (3, 3, 4.5)]
     assert all((tmp_path / "out" / p.name).read_bytes() == p.read_bytes() for p in paths)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "series", "warned"), [(0, None, False), (600, None, True), (600, "7", False)]
+)
+def test_a_run_that_ended_long_ago_is_flagged(tmp_path, seconds, series, warned):
+    for number in 1, 2:
+        path = put(tmp_path, number)
+        os.utime(path, (path.stat().st_mtime - seconds,) * 2)
+    source = FolderSource(tmp_path, series=series, idle_timeout=0.01)
+    assert_frames(source.frames(), [1, 2])
+    assert any("--new-series" in text for text in source.warnings) == warned
+
+
+@pytest.mark.parametrize("earlier", [0, 3, 450])
+@pytest.mark.parametrize("series", [None, "task"])
+def test_a_new_series_is_awaited_while_an_earlier_one_still_grows(tmp_path, earlier, series):
+    for number in range(1, earlier + 1):
+        put(tmp_path, number, series=5, SeriesDescription="task")
+    source = FolderSource(tmp_path, series=series, new_series=True, idle_timeout=0.2)
+    assert bool(source.warnings) == bool(earlier)
+    for number in range(1, 4 if earlier else 0):
+        put(tmp_path, earlier + number, series=5, SeriesDescription="task")
+    for number in 1, 2:
+        put(tmp_path, number, SeriesDescription="task")
+    assert_frames(source.frames(), [1, 2])
+    assert "series 7" in source.open().name
+
+
+def test_without_a_new_series_nothing_is_analysed(tmp_path):
+    put(tmp_path, 1)
+    source = FolderSource(tmp_path, new_series=True, idle_timeout=0.05)
+    with pytest.raises(InputError, match="new_series"):
+        source.resume("", 1)
+    assert source.open() is None
+    assert "no new series" in source.warnings[-1]

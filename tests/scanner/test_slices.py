@@ -33,7 +33,8 @@ def test_real_series_match_dcm2niix(real_data, name, live):
         np.testing.assert_allclose(info.grid.affine @ corner, expected.affine @ corner, atol=1e-3)
     np.testing.assert_allclose(info.slice_times, sidecar["SliceTiming"], atol=0.003)
     assert info.tr == sidecar["RepetitionTime"]
-    assert not (run.warnings if live else info.warnings)
+    warnings = run.warnings if live else info.warnings
+    assert [text for text in warnings if not (live and "had ended before" in text)] == []
 
 
 @pytest.mark.parametrize("kind", ["enhanced", *SLICED])
