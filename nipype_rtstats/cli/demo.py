@@ -26,12 +26,14 @@ def run_demo(out: str | None, pace: float | None = None) -> None:
     names = (Path("rtstats-demo" + f"-{n}" * (n > 1)) for n in count(1))
     folder = Path(out) if out else next(name for name in names if not name.exists())
     note("1/3 Simulating a scan")
+    phantom = PhantomSettings(motion=0.4)
     with progress("Simulating") as advance:
-        scan = write_phantom(folder / "scan", PhantomSettings(motion=0.4), advance)
+        scan = write_phantom(folder / "scan", phantom, advance)
     options: dict[str, Any] = {"events": scan["events"].resolve(), "fwhm": 5.0, "realign": True}
 
     note("2/3 Streaming it")
     live = {"dashboard": True, "roi": scan["truth"], "stop_on": "region:truth_1"}
+    live["frames"] = phantom.frames
     follow(PacedSource(scan["bold"], pace), folder / "stream", options | live)
 
     note("3/3 Running the Nipype workflow on it")

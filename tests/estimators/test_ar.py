@@ -29,6 +29,14 @@ def test_matches_dense_reml(rng, a, n_rows):
     np.testing.assert_allclose(statistic.dof, dof, rtol=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_units_beyond_single_precision_do_not_matter(rng, unit):
+    x = DESIGNS["events, 100 frames, TR 3"]
+    y = np.hstack([ar_noise(rng, 100, 200, a) for a in (-0.95, 0.0, 0.6, 0.99)])
+    plain, scaled = (fitted(AR, y * factor, x).test(last(x)) for factor in (1, unit))
+    np.testing.assert_allclose(scaled.z, plain.z, atol=1e-5)
+
+
 @pytest.mark.parametrize("a", [0.0, 0.3, 0.6])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_false_positives_are_nominal(rng, name, a):
