@@ -13,7 +13,7 @@ import numpy as np
 from nipype_rtstats.interfaces import Simulate
 from nipype_rtstats.workflows import init_ardekani_wf
 
-out = Path(sys.argv[1]).resolve()
+out = Path(sys.argv[1]).resolve() if len(sys.argv) == 2 else sys.exit(__doc__)
 out.mkdir(parents=True)
 
 # Five slices of 128 x 128 every 3 s; ten cycles of ten frames.

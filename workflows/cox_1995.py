@@ -14,7 +14,7 @@ from nipype_rtstats.interfaces import Simulate
 from nipype_rtstats.realtime import Runner
 from nipype_rtstats.workflows import init_cox_wf
 
-out = Path(sys.argv[1]).resolve()
+out = Path(sys.argv[1]).resolve() if len(sys.argv) == 2 else sys.exit(__doc__)
 (out / "null").mkdir(parents=True)
 
 # One 64 x 64 slice every 2 s; five cycles of rest and tapping, 20 s each.

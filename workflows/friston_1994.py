@@ -14,7 +14,7 @@ from scipy import stats
 from nipype_rtstats.interfaces import Simulate
 from nipype_rtstats.workflows import init_friston_wf
 
-out = Path(sys.argv[1]).resolve()
+out = Path(sys.argv[1]).resolve() if len(sys.argv) == 2 else sys.exit(__doc__)
 out.mkdir(parents=True)
 
 # 36 x 60 voxels every 3 s; three cycles of 20 scans; noise as smooth as in the paper.

@@ -14,7 +14,7 @@ from nipype_rtstats.interfaces import Simulate
 from nipype_rtstats.realtime import Runner
 from nipype_rtstats.workflows import init_roche_wf
 
-out = Path(sys.argv[1]).resolve()
+out = Path(sys.argv[1]).resolve() if len(sys.argv) == 2 else sys.exit(__doc__)
 out.mkdir(parents=True)
 
 # 64 x 64 x 26 voxels every 3 s; a hundred events in eleven conditions.

@@ -19,7 +19,7 @@ task = {"conditions": "tap", "hrf": "square:0", "effect": 0.45, "ar": 0}
 model = {"hrf": "square:0", "drift_order": 1, "discard": 3, "report": False}
 colours = ListedColormap(["black", "#e69f00", "#56b4e9", "white"])
 
-out = Path(sys.argv[1]).resolve()
+out = Path(sys.argv[1]).resolve() if len(sys.argv) == 2 else sys.exit(__doc__)
 figure, panels = plt.subplots(1, 2, figsize=(9, 5.2), layout="constrained")
 for panel, snr in zip(panels, (1, 30), strict=True):
     folder = out / f"snr-{snr}"
