@@ -59,6 +59,8 @@ def build(bold, events, mask, out):
 
 
 if __name__ == "__main__":  # MultiProc's spawned workers import this file
+    if len(sys.argv) < 5:
+        sys.exit(__doc__)
     paths = [str(Path(word).resolve()) for word in sys.argv[1:5]]
     plugin, start_method = [*sys.argv[5:], None, None][:2]
     build(*paths).run(plugin or "Linear", {"n_procs": 2, "mp_context": start_method})

@@ -7,8 +7,9 @@ import json
 import socket
 import sys
 
+port = int(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
 with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
-    listener.bind(("127.0.0.1", int(sys.argv[1])))
+    listener.bind(("127.0.0.1", port))
     print(f"Listening on port {listener.getsockname()[1]}", flush=True)
     while (message := json.loads(listener.recv(65535)))["type"] == "frame":
         for name, region in message["regions"].items():
