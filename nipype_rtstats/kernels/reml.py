@@ -30,7 +30,7 @@ from nipype_rtstats.kernels.lanes import (
     store,
     where,
 )
-from nipype_rtstats.kernels.sums import Update, catch_up, change_basis, combine, store_t
+from nipype_rtstats.kernels.sums import Update, catch_up, change_basis, combine, send_ahead, store_t
 from nipype_rtstats.kernels.triangular import cholesky, dot, forward, weigh
 
 _LOWEST, _HIGHEST = -0.9, 0.95
@@ -174,6 +174,8 @@ def fit_ar1(
 
     for block in range(start, stop):
         at = catch_up(sums, block, update)
+        if not len(update[0]):  # absorbing a frame would have done this
+            send_ahead(sums, at, p - 1)
         change_basis(sums, at + (p + 2) * WIDTH, basis, g)
         ee, ete = load(sums, at + p * WIDTH), load(sums, at + (2 * p + 2) * WIDTH)
         for j in range(rank):

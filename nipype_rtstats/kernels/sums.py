@@ -43,6 +43,13 @@ def _take(sums: Array, at: int) -> Any:
 
 
 @inline
+def send_ahead(sums: Array, at: int, first: int) -> None:
+    """Send for a later block's fields from `first` on."""
+    for field in range(first, sums.shape[1]):
+        prefetch(sums, at + field * WIDTH + _AHEAD * sums.shape[1])
+
+
+@inline
 def _rotate(sums: Array, at: int, turns: Array, frame: int, value: Any, floor: Any) -> Any:
     """Cox's Algorithm 1b. Returns the recursive residual."""
     p = turns.shape[1]
