@@ -34,8 +34,8 @@ class Assembler:
     def __init__(
         self, folder: Path, wanted: str | None = None, missing_timeout: float | None = None
     ) -> None:
-        self.notices = Notices()
-        self.warnings, self.warn = self.notices.warnings, self.notices.warn
+        self._notices = Notices()
+        self.warnings, self.warn = self._notices.warnings, self._notices.warn
         self.info: RunInfo | None = None
         self.last_arrival = -math.inf
         self._folder, self._missing_timeout = folder, missing_timeout
@@ -55,7 +55,7 @@ class Assembler:
         seen = self._catalogue.collections
         self._catalogue.passed_over = set(seen)
         self._unreadable.clear()
-        self.notices.passed_over([c.series for c in seen.values()])
+        self._notices.passed_over([c.series for c in seen.values()])
 
     def idle_for(self, wall_time: float) -> float:
         """Seconds since the followed series was written, if it was only taken as the latest."""
@@ -81,7 +81,7 @@ class Assembler:
         """Start following the best series so far, if there is one worth following."""
         if self._at_start is None:
             self._at_start = set(self._catalogue.collections)
-        for seen in self._catalogue.collections.values():
+        for seen in self._catalogue.candidates():
             self._stack(seen, now)
         collection = self._catalogue.best(live)
         if collection is None or not collection.volumes:
@@ -100,7 +100,7 @@ class Assembler:
             self._sequencer.start(1, self._skip)
         self.last_arrival = max(volume.found_at for volume in collection.volumes.values())
         others = [c.series for c in self._catalogue.candidates() if c is not collection]
-        self.notices.ignored(others, collection.series)
+        self._notices.ignored(others, collection.series)
         return self.info
 
     def started_at(self, now: float) -> float:
@@ -144,7 +144,7 @@ class Assembler:
                 for number in stacker.incomplete():
                     if not self._sequencer.has_passed(number):
                         self.warn(f"Not used: volume {number - 1} has too few slices.")
-        self.notices.unusable(e for path, e in self._unreadable.items() if path.exists())
+        self._notices.unusable(e for path, e in self._unreadable.items() if path.exists())
 
     def _take(self, image: Piece | Slice, now: float, modified: float) -> bool:
         """File an image; return whether it may yet be filled in."""
@@ -152,7 +152,7 @@ class Assembler:
         if series.key not in collections:
             collections[series.key] = Collection(series)
             if self._followed:
-                self.notices.appeared(series, self._followed.series)
+                self._notices.appeared(series, self._followed.series)
         collection = collections[series.key]
         collection.oldest = min(collection.oldest, modified)
         collection.modified = max(collection.modified, modified)
@@ -189,7 +189,7 @@ class Assembler:
         known, sequencer = collection.volumes.get(piece.number), self._sequencer
         if sequencer and sequencer.has_passed(piece.number):
             if known is None:
-                self.notices.late(piece.number - (sequencer.origin or 0), self._skip)
+                self._notices.late(piece.number - (sequencer.origin or 0), self._skip)
             elif piece.info.grid.shape[2] > known.piece.info.grid.shape[2]:
                 self.warn("More slices came after their volume. Fit the finished folder again.")
         elif known is None or _is_fuller(piece, known.piece):

@@ -44,6 +44,11 @@ _Terms = tuple[Array, Array, Array]
 
 
 @inline
+def _bounded(a: Any) -> Any:
+    return minimum(maximum(a, _LOWEST), _HIGHEST)
+
+
+@inline
 def _evaluate(a: Any, ee: Any, ete: Any, terms: _Terms, dof: float, gaps: float) -> Any:
     """Return the variance, q'/q, and the criterion's slope and curvature; store 1 / d."""
     energies, h, inverse = terms
@@ -98,7 +103,7 @@ def _solve(
         low, high = where(slope < 0.0, a, low), where(slope > 0.0, a, high)
         target = a - slope / maximum(curvature, 0.05 * dof)
         target = where((target < low) | (target > high), 0.5 * (low + high), target)
-        target = minimum(maximum(target, _LOWEST), _HIGHEST)
+        target = _bounded(target)
         moving = (absolute(target - a) > tolerance) & (noise > 0.0)
         if steps == 0 or not anywhere(moving):
             # Half of the information that white noise gives is the least that is believed.
@@ -119,9 +124,9 @@ def _approach(
     for j in range(len(energies)):
         store(rough[0], j * WIDTH, single(scale * load(energies, j * WIDTH)))
     ratio = single(scale * ete)
-    guess = minimum(maximum(1.0 - ratio / white, _LOWEST), _HIGHEST)
+    guess = _bounded(1.0 - ratio / white)
     near = _solve(guess, _MOST_STEPS, _ROUGH_TOLERANCE, 1.0, ratio, rough, counts)[1]
-    return where(ee > 0.0, minimum(maximum(double(near), _LOWEST), _HIGHEST), 0.0)
+    return where(ee > 0.0, _bounded(double(near)), 0.0)
 
 
 @kernel

@@ -36,9 +36,14 @@ Update = tuple[Array, Array, Array, Array, Array]
 
 
 @inline
+def _send_for(sums: Array, at: int) -> None:
+    prefetch(sums, at + _AHEAD * sums.shape[1])
+
+
+@inline
 def _take(sums: Array, at: int) -> Any:
     """Read a field, and send for the same field of a later block."""
-    prefetch(sums, at + _AHEAD * sums.shape[1])
+    _send_for(sums, at)
     return load(sums, at)
 
 
@@ -46,7 +51,7 @@ def _take(sums: Array, at: int) -> Any:
 def send_ahead(sums: Array, at: int, first: int) -> None:
     """Send for a later block's fields from `first` on."""
     for field in range(first, sums.shape[1]):
-        prefetch(sums, at + field * WIDTH + _AHEAD * sums.shape[1])
+        _send_for(sums, at + field * WIDTH)
 
 
 @inline

@@ -65,14 +65,10 @@ class FolderSource:
         self._poller = FolderPoller(self._folder)
         self.warnings = self._assembler.warnings
         # A plain flag: setting a threading.Event from a signal handler can deadlock.
-        self._stopped, self._new_series = False, new_series
+        self._stopped = False
+        self._new_series = new_series
         if new_series:
-            for count, (path, modified) in enumerate(self._poller.poll(), start=1):
-                self._assembler.add(path, time.perf_counter(), modified)
-                self._poller.done(path)
-                if count == _SAMPLE:
-                    self._poller.skip_before(math.inf)
-            self._assembler.pass_over()
+            self._pass_over()
 
     def resume(self, identity: str, volume: int) -> None:
         """Continue an interrupted run. Call this before `open`.
@@ -92,9 +88,11 @@ class FolderSource:
 
     def open(self) -> RunInfo | None:
         """Wait for the first volume; return None if stopped or timed out first."""
+        if self._assembler.info is not None:
+            return self._assembler.info
         timeout = math.inf if self._idle_timeout is None else self._idle_timeout
         deadline = time.perf_counter() + timeout
-        while self._assembler.info is None and not self._stopped:
+        while not self._stopped:
             now = self._poll()
             if isinstance(self._poller.error, NotADirectoryError | PermissionError):
                 raise InputError(
@@ -150,6 +148,15 @@ class FolderSource:
     def stop(self) -> None:
         """Make `open` and `frames` return soon. Safe in another thread or a signal handler."""
         self._stopped = True
+
+    def _pass_over(self) -> None:
+        """Set aside every file that is there now, reading only the newest."""
+        for count, (path, modified) in enumerate(self._poller.poll(), start=1):
+            self._assembler.add(path, time.perf_counter(), modified)
+            self._poller.done(path)
+            if count == _SAMPLE:
+                self._poller.skip_before(math.inf)
+        self._assembler.pass_over()
 
     def _poll(self) -> float:
         """Read what is new; return when the look began, which is all that it can vouch for."""

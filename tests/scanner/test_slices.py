@@ -1,6 +1,7 @@
 """Enhanced and one-slice DICOM: geometry, timing, numbering and compression."""
 
 import json
+import shutil
 from pathlib import Path
 
 import nibabel as nib
@@ -23,9 +24,11 @@ COMPRESSED = [*ENCODERS, uid.RLELossless, uid.DeflatedExplicitVRLittleEndian]
 
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("name", ["ge-slices", "siemens-xa60-enhanced"])
-def test_real_series_match_dcm2niix(real_data, name, live):
+def test_real_series_match_dcm2niix(real_data, tmp_path, name, live):
     folder = real_data / "scanners" / name
-    run = FolderSource(folder, idle_timeout=0) if live else open_run(folder)
+    if live:  # newly written, as a scanner's files are
+        fresh = shutil.copytree(folder, tmp_path / name, copy_function=shutil.copyfile)
+    run = FolderSource(fresh, idle_timeout=0) if live else open_run(folder)
     info, expected = run.open() if live else run.info, nib.load(f"{folder}.nii.gz")
     sidecar = json.loads(folder.with_suffix(".json").read_text())
     np.testing.assert_array_equal(np.stack([f.data for f in run.frames()], -1), expected.dataobj)
@@ -33,8 +36,7 @@ def test_real_series_match_dcm2niix(real_data, name, live):
         np.testing.assert_allclose(info.grid.affine @ corner, expected.affine @ corner, atol=1e-3)
     np.testing.assert_allclose(info.slice_times, sidecar["SliceTiming"], atol=0.003)
     assert info.tr == sidecar["RepetitionTime"]
-    warnings = run.warnings if live else info.warnings
-    assert [text for text in warnings if not (live and "had ended before" in text)] == []
+    assert not (run.warnings if live else info.warnings)
 
 
 @pytest.mark.parametrize("kind", ["enhanced", *SLICED])
