@@ -1,5 +1,6 @@
 """The package's one family of exceptions."""
 
+import difflib
 from collections.abc import Iterable
 
 
@@ -20,3 +21,13 @@ def listing(names: Iterable[object], most: int = 20) -> str:
     quoted = [repr(str(name)) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return (", ".join(quoted[:most]) or "none") + more
+
+
+def nearest(typed: str, names: Iterable[str]) -> str:
+    """Suggest the name that was probably meant, as a sentence to go on from; or nothing.
+
+    >>> nearest("treshold", ["threads", "threshold"]), nearest("x", ["threads"])
+    ("Did you mean 'threshold'? ", '')
+    """
+    close = difflib.get_close_matches(typed, list(names), 1)
+    return f"Did you mean {close[0]!r}? " if close else ""

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from tests.tools import rtstats
+
 os.environ["NIPYPE_NO_ET"] = "1"
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -24,3 +26,16 @@ def real_data():
 @pytest.fixture
 def rng():
     return np.random.default_rng(20040926)
+
+
+@pytest.fixture(scope="session")
+def scan(tmp_path_factory):
+    """A small phantom, which no test may change."""
+    folder = tmp_path_factory.mktemp("scan")
+    rtstats("simulate", "--out", folder, "--shape", "20x22x10", "--frames", 80, "--effect", 3)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _work_in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

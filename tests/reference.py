@@ -3,12 +3,13 @@
 import inspect
 
 from nipype_rtstats import interfaces
-from nipype_rtstats.analysis.options import flag
-from nipype_rtstats.analysis.phantom_settings import PhantomSettings
-from nipype_rtstats.analysis.settings import Settings, StreamSettings
-from nipype_rtstats.analysis.study_settings import StudySettings
+from nipype_rtstats._options import flag
 from nipype_rtstats.interfaces.fitting import Detector
 from nipype_rtstats.interfaces.outputs import MapsOutputSpec
+from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.phantom import PhantomSettings
+from nipype_rtstats.settings.stream import StreamSettings
+from nipype_rtstats.settings.study import StudySettings
 from tests.benchmarks.pages import publish, table
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from nipype_rtstats import RtstatsError, __version__
-from nipype_rtstats.analysis.phantom_settings import PhantomSettings
-from nipype_rtstats.analysis.settings import Settings, StreamSettings
-from nipype_rtstats.analysis.study_settings import FROM_THE_DATASET, StudySettings
-from nipype_rtstats.cli.options import chosen, out_option, with_options
+from nipype_rtstats.cli.options import CommandWithOptions, chosen, config_option, out_option
+from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.phantom import PhantomSettings
+from nipype_rtstats.settings.stream import StreamSettings
+from nipype_rtstats.settings.study import FROM_THE_DATASET, StudySettings
 
 
 class _Commands(click.Group):
@@ -23,25 +24,33 @@ class _Commands(click.Group):
             ctx.exit(2)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__)
 def main() -> None:
     """Find brain activation in fMRI, during the scan and after it."""
     os.environ["NIPYPE_NO_ET"] = "1"  # or Nipype calls home, and scanner rooms are offline
 
 
-@main.command()
+@main.command(cls=CommandWithOptions, kinds=[Settings])
 @click.argument("bold", nargs=-1, required=True)
 @out_option
-@with_options(Settings)
+@config_option
 def fit(bold: tuple[str, ...], out: str, **options: Any) -> None:
     """Analyse a finished run.
 
+    \b
+      rtstats fit bold.nii.gz --events events.tsv --out results
+      rtstats fit dicom --events events.tsv --contrast d=face-house \\
+          --realign --fwhm 5 --out results
+
     BOLD is a 4D image, 3D images in order, or a folder of DICOM files or 3D images.
     """
-    settings = Settings.from_options(chosen(options, Settings))
-    from nipype_rtstats.analysis.fit import fit_run
+    settings = Settings(**chosen(options, Settings))
     from nipype_rtstats.cli.display import progress, show_summary
+    from nipype_rtstats.offline.fit import fit_run
     from nipype_rtstats.report import write_report
 
     with progress("Fitting") as advance:
@@ -51,12 +60,17 @@ def fit(bold: tuple[str, ...], out: str, **options: Any) -> None:
     show_summary(summary)
 
 
-@main.command()
+@main.command(cls=CommandWithOptions, kinds=[StreamSettings])
 @click.argument("source")
 @out_option
-@with_options(StreamSettings)
+@config_option
 def stream(source: str, out: str, **options: Any) -> None:
     """Analyse frames as they come.
+
+    \b
+      rtstats stream export --events events.tsv --dashboard --out run-1
+      rtstats stream export --events events.tsv --realign --fwhm 5 \\
+          --roi roi.nii.gz --send udp://127.0.0.1:5005 --out run-2
 
     SOURCE is a folder that a scanner fills, a 4D image, or afni://HOST:PORT to listen on.
     """
@@ -65,14 +79,19 @@ def stream(source: str, out: str, **options: Any) -> None:
     follow(source, out, chosen(options, StreamSettings))
 
 
-@main.command()
+@main.command(cls=CommandWithOptions, kinds=[StudySettings, Settings], skip=FROM_THE_DATASET)
 @click.argument("bids_dir")
 @click.argument("out")
 @click.argument("level", type=click.Choice(["participant"]), metavar="participant")
-@with_options(StudySettings)
-@with_options(Settings, skip=FROM_THE_DATASET)
+@config_option
 def bids(bids_dir: str, out: str, level: str, **options: Any) -> None:
-    """Analyse every run of a BIDS data set, and combine each subject's runs."""
+    """Analyse every run of a BIDS data set, and combine each subject's runs.
+
+    \b
+      rtstats bids study derived participant --contrast d=face-house
+      rtstats bids study derived participant --derivatives fmriprep \\
+          --confound-columns 'trans_?' --plugin MultiProc
+    """
     study, shared = StudySettings(**chosen(options, StudySettings)), chosen(options, Settings)
     from nipype_rtstats.cli.study import run_bids
 
@@ -89,7 +108,7 @@ def replay(run: str, target: str, tr: float | None) -> None:
     """Play a finished run as a scanner would."""
     from nipype_rtstats.cli.display import progress
     from nipype_rtstats.realtime.afni import replay_to_afni
-    from nipype_rtstats.realtime.replay import replay_to_folder
+    from nipype_rtstats.realtime.sources.replay import replay_to_folder
 
     play = replay_to_afni if "://" in target else replay_to_folder
     with progress("Replaying") as advance:
@@ -97,14 +116,13 @@ def replay(run: str, target: str, tr: float | None) -> None:
     click.echo(f"Played {played} volumes to {target}")
 
 
-@main.command()
+@main.command(cls=CommandWithOptions, kinds=[PhantomSettings])
 @out_option
-@with_options(PhantomSettings)
 def simulate(out: str, **options: Any) -> None:
     """Write a phantom run with known activation, noise, motion and phase."""
-    settings = PhantomSettings.from_options(chosen(options, PhantomSettings))
-    from nipype_rtstats.analysis.phantom import write_phantom
+    settings = PhantomSettings(**chosen(options, PhantomSettings))
     from nipype_rtstats.cli.display import progress
+    from nipype_rtstats.simulate.phantom import write_phantom
 
     with progress("Simulating") as advance:
         files = write_phantom(out, settings, advance)

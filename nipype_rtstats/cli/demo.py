@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from nipype_rtstats.analysis.phantom import write_phantom
-from nipype_rtstats.analysis.phantom_settings import PhantomSettings
 from nipype_rtstats.cli.display import note, progress, show_summary
 from nipype_rtstats.cli.streaming import follow
-from nipype_rtstats.realtime.pacing import PacedSource
+from nipype_rtstats.realtime.sources.paced import PacedSource
+from nipype_rtstats.settings.phantom import PhantomSettings
+from nipype_rtstats.simulate.phantom import write_phantom
 from nipype_rtstats.workflows import init_activation_wf
 
 _WATCHABLE_PACE = 0.25  # seconds per volume, which makes half a minute

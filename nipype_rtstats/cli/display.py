@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from nipype_rtstats.analysis.summary import read_summary
+from nipype_rtstats.results.summary import read_summary
 
 _LOG_EVERY = 5.0  # seconds between lines of progress where there is no terminal
 

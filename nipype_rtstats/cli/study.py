@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.analysis.study_settings import FROM_THE_DATASET, StudySettings
 from nipype_rtstats.cli.display import note, printable, progress
+from nipype_rtstats.settings.study import FROM_THE_DATASET, StudySettings
 from nipype_rtstats.workflows.study import run_study
 
 

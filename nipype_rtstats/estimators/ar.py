@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.base import SumsReader
-from nipype_rtstats.estimators.forgetting import ForgettingSums
-from nipype_rtstats.estimators.lags import mirrored_products, squared_differences
+from nipype_rtstats.estimators.running.forgetting import ForgettingSums
+from nipype_rtstats.estimators.running.lags import mirrored_products, squared_differences
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels.autoregression import fit_ar
 from nipype_rtstats.kernels.reml import fit_ar1
 

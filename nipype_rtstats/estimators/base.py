@@ -6,9 +6,9 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.state import check_header, state_header
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 
 
 class Estimator(Protocol):

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
-from nipype_rtstats.estimators import submodels
 from nipype_rtstats.estimators.base import SumsReader
+from nipype_rtstats.estimators.running import submodels
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.state import nest, unnest
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels.constant_phase import likelihood_ratio
 
 

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.base import SumsReader
-from nipype_rtstats.estimators.forgetting import ForgettingSums
+from nipype_rtstats.estimators.running.forgetting import ForgettingSums
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels import sums as kernels
 
 

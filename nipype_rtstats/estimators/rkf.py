@@ -4,9 +4,9 @@ from numpy.typing import ArrayLike
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats.estimators.base import SumsReader
-from nipype_rtstats.estimators.lags import neighbour_products
+from nipype_rtstats.estimators.running.lags import neighbour_products
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels.rkf import refine
 
 

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
-from nipype_rtstats.estimators import submodels, temporal
+from nipype_rtstats.estimators import temporal
 from nipype_rtstats.estimators.base import SumsReader
-from nipype_rtstats.estimators.lags import squared_differences
+from nipype_rtstats.estimators.running import submodels
+from nipype_rtstats.estimators.running.lags import squared_differences
+from nipype_rtstats.estimators.running.sums import RunningSums, check_block
 from nipype_rtstats.estimators.state import nest, restore_arrays, unnest
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums, check_block
 from nipype_rtstats.kernels.smoothing import FWHM_PER_SIGMA, gaussian_taps
 from nipype_rtstats.kernels.sums import NOISE_FLOOR
 

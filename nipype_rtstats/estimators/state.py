@@ -24,6 +24,11 @@ def check_header(estimator: object, state: Mapping[str, Array]) -> None:
             )
 
 
+def copy_arrays(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """Copy arrays that will go on changing."""
+    return {name: array.copy() for name, array in arrays.items()}
+
+
 def restore_arrays(targets: Mapping[str, Array], state: Mapping[str, Array]) -> None:
     """Overwrite arrays with their saved namesakes, once all of those are seen to fit."""
     for name, target in targets.items():

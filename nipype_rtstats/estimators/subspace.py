@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.estimators import submodels
 from nipype_rtstats.estimators.ols import OLS, least_squares_test
+from nipype_rtstats.estimators.running import submodels
 from nipype_rtstats.estimators.statistic import Statistic
 
 

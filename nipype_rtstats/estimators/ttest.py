@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.estimators import submodels
 from nipype_rtstats.estimators.base import SumsReader
 from nipype_rtstats.estimators.correlation import partial_correlation
+from nipype_rtstats.estimators.running import submodels
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.statistic import Statistic
-from nipype_rtstats.estimators.sums import RunningSums
 
 
 class TTest(SumsReader):

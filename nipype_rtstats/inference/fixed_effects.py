@@ -7,7 +7,7 @@ import numpy as np
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators import Statistic
-from nipype_rtstats.estimators.submodels import ratio
+from nipype_rtstats.estimators.running.submodels import ratio
 
 
 def average_effects(effects: Array, variances: Array, dofs: Sequence[Any]) -> Statistic:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.estimators.submodels import ratio
+from nipype_rtstats.estimators.running.submodels import ratio
 from nipype_rtstats.estimators.temporal import gaussian_dof
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators import Statistic
+from nipype_rtstats.estimators.running.submodels import ratio
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.estimators.state import restore_arrays
-from nipype_rtstats.estimators.submodels import ratio
-from nipype_rtstats.estimators.sums import RunningSums
 from nipype_rtstats.kernels.lag_products import accumulate
 from nipype_rtstats.kernels.lanes import WIDTH
 from nipype_rtstats.kernels.memory import aligned_zeros, by_field, into_blocks

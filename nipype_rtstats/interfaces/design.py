@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
 
-from nipype_rtstats.analysis.model import build_model
-from nipype_rtstats.analysis.paradigm import Paradigm
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
-from nipype_rtstats.io.opening import open_run
-from nipype_rtstats.io.tables import write_table
+from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.io.tables.numeric import write_table
+from nipype_rtstats.model.build import build_model
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.settings.analysis import Settings
 
 _OPTIONS = "events tr discard confounds confound_columns hrf drift_order high_pass series"
 

@@ -1,89 +1,74 @@
 """An interface for each detector."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from typing import Any
 
 from nipype.interfaces.base import traits
 
-from nipype_rtstats.analysis.methods import WHITE_NOISE_METHODS
-from nipype_rtstats.analysis.settings import Settings
+from nipype_rtstats._options import Option, by_group
 from nipype_rtstats.interfaces.fitting import NOT_INPUTS, Detector, DetectorInputSpec
 from nipype_rtstats.interfaces.specs import given_options, with_options
+from nipype_rtstats.methods import METHODS, methods_that_allow
+from nipype_rtstats.methods.base import Feature
+from nipype_rtstats.settings.analysis import Settings
 
 DETECTORS: dict[str, type[Detector]] = {}
 
 
-def _detector(method: str) -> Callable[[Any], Any]:
-    """Give an interface the options of its method, and enter it in `DETECTORS`."""
-
-    def complete(interface: Any) -> Any:
-        names = [
-            name
-            for name, option in Settings.declared().items()
-            if name not in NOT_INPUTS and method in (option.methods or (method,))
-        ]
-        # MultiProc pickles nodes, and pickle must find the spec under its qualified name.
-        place = {"__module__": __name__, "__qualname__": f"{interface.__name__}.input_spec"}
-        spec = type(f"{interface.__name__}InputSpec", (DetectorInputSpec,), place)
-        interface.input_spec = with_options(Settings, names)(spec)
-        interface._method = method
-        DETECTORS[method] = interface
-        return interface
-
-    return complete
+def detector_for(method: str, class_name: str | None = None) -> type[Detector]:
+    """Return the interface of a registered method, whose inputs are that method's options."""
+    if method not in DETECTORS:
+        name = class_name or f"Fit{method.title()}"
+        options = _options_of([method])
+        # MultiProc pickles nodes, and pickle must find the classes under their qualified names.
+        place = {"__module__": __name__, "__qualname__": f"{name}.input_spec"}
+        spec = type(f"{name}InputSpec", (DetectorInputSpec,), place)
+        members = {
+            "__module__": __name__,
+            "__doc__": _docstring(METHODS[method].__doc__ or method, options),
+            "_method": method,
+            "input_spec": with_options(Settings, options)(spec),
+        }
+        DETECTORS[method] = globals()[name] = type(name, (Detector,), members)
+    return DETECTORS[method]
 
 
-@_detector("ar")
-class FitAR(Detector):
-    """Generalised least squares with autoregressive noise in each voxel. The usual choice."""
-
-
-@_detector("ols")
-class FitOLS(Detector):
-    """Ordinary least squares, which takes the noise to be white."""
-
-
-@_detector("rkf")
-class FitRKF(Detector):
-    """The refined Kalman filter of Roche et al. (2004), whose z is too liberal."""
-
-
-@_detector("correlation")
-class FitCorrelation(Detector):
-    """Partial correlation with a reference (Cox et al. 1995)."""
-
-
-@_detector("spmz")
-class FitSPMZ(Detector):
-    """SPM{z} for a periodic task (Friston et al. 1994)."""
-
-
-@_detector("ttest")
-class FitTTest(Detector):
-    """The z or t test for a known signal, at one delay or several (Ardekani and Kanno 1998)."""
-
-
-@_detector("subspace")
-class FitSubspace(Detector):
-    """The F test for a periodic signal of any shape (Ardekani and Kanno 1998)."""
-
-
-@_detector("complex")
-class FitComplex(Detector):
-    """Rowe's likelihood ratio test on magnitude and phase, or its magnitude-only twin."""
-
-
-@with_options(
-    Settings,
-    [
-        name
+def _options_of(methods: Collection[str]) -> dict[str, Option]:
+    """Return the options that are inputs, and that apply to any of these methods."""
+    return {
+        name: option
         for name, option in Settings.declared().items()
-        if name not in (*NOT_INPUTS, "threshold")
-        and set(option.methods or WHITE_NOISE_METHODS) & set(WHITE_NOISE_METHODS)
-    ],
-)
+        if name not in NOT_INPUTS and set(option.methods or methods) & set(methods)
+    }
+
+
+def _docstring(summary: str, options: dict[str, Option]) -> str:
+    """Write a detector's docstring, with its options under the headings of ``rtstats fit -h``."""
+    groups = "".join(
+        f"- {group}: {', '.join(f'``{name}``' for name in members)}\n"
+        for group, members in by_group(options).items()
+    )
+    return (
+        f"{summary.splitlines()[0]}\n\nGive it ``in_file`` and ``events``, or ``session_info``. "
+        f"These options of ``rtstats fit`` are inputs too:\n\n{groups}"
+    )
+
+
+FitAR = detector_for("ar", "FitAR")
+FitOLS = detector_for("ols", "FitOLS")
+FitRKF = detector_for("rkf", "FitRKF")
+FitCorrelation = detector_for("correlation", "FitCorrelation")
+FitSPMZ = detector_for("spmz", "FitSPMZ")
+FitTTest = detector_for("ttest", "FitTTest")
+FitSubspace = detector_for("subspace", "FitSubspace")
+FitComplex = detector_for("complex", "FitComplex")
+
+_PERMUTED = methods_that_allow(Feature.PERMUTATION)
+
+
+@with_options(Settings, [name for name in _options_of(_PERMUTED) if name != "threshold"])
 class _PermutationThresholdInputSpec(DetectorInputSpec):
-    method = traits.Enum(*WHITE_NOISE_METHODS, usedefault=True, desc="The detector.")
+    method = traits.Enum(*_PERMUTED, usedefault=True, desc="The detector.")
     level = traits.Float(0.05, usedefault=True, desc="The error rate.")
     fdr = traits.Bool(desc="Control the false discovery rate, and not the family-wise error.")
 

@@ -6,17 +6,17 @@ from typing import Any
 
 from nipype.interfaces.base import File, SimpleInterface, TraitedSpec, traits
 
-from nipype_rtstats.analysis import diagnostics
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.specs import RunInputSpec, given_options, run_source, with_options
+from nipype_rtstats.offline import diagnostics
+from nipype_rtstats.settings.analysis import Settings
 
-STUDY_OPTIONS = (
+DIAGNOSTIC_OPTIONS = (
     "events contrast tr discard confounds confound_columns drift_order high_pass mask fwhm period "
     "series"
 )
 
 
-@with_options(Settings, STUDY_OPTIONS.split())
+@with_options(Settings, DIAGNOSTIC_OPTIONS.split())
 class _StudyInputSpec(RunInputSpec):
     pass
 
@@ -30,9 +30,9 @@ class _Diagnostic(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         options, given = given_options(self.inputs, Settings), self.inputs.get_traitsfree()
         source = run_source(self.inputs)
-        study = diagnostics.Study.open(source, Path(runtime.cwd), options, self._keeps_frames)
+        run = diagnostics.PeriodicRun.open(source, Path(runtime.cwd), options, self._keeps_frames)
         arguments = {name: given[name] for name in self._arguments if name in given}
-        self._results = type(self)._step(study, **arguments)
+        self._results = type(self)._step(run, **arguments)
         return runtime
 
 

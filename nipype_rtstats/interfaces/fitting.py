@@ -8,15 +8,15 @@ from typing import Any
 from nipype.interfaces.base import SimpleInterface, traits
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.analysis import session_info
-from nipype_rtstats.analysis.combining import combine_runs
-from nipype_rtstats.analysis.fit import fit_run
-from nipype_rtstats.analysis.paradigm import Paradigm
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.hashing import ThoroughInputSpec
 from nipype_rtstats.interfaces.outputs import MapsOutputSpec, map_outputs
 from nipype_rtstats.interfaces.specs import given_options, run_source, run_trait, threads_trait
-from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.model import session_info
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.offline.combining import combine_runs
+from nipype_rtstats.offline.fit import fit_run
+from nipype_rtstats.settings.analysis import Settings
 
 # Options that a node takes from its class, from Nipype, or from other nodes.
 NOT_INPUTS = ("method", "threads", "report", "overwrite")
@@ -74,7 +74,7 @@ class Detector(SimpleInterface):
             raise InputError("Onsets in scans need the TR. Give the input tr.")
         # SPM's infinity, and FSL's zero or less, mean no filter.
         if settings.high_pass is None and 0 < session.get("hpf", 0) < float("inf"):
-            settings = replace(settings, high_pass=session["hpf"])
+            settings = settings.replace(high_pass=session["hpf"])
         paradigm = Paradigm.load(settings, session_info.session_events(session, unit))
         paradigm = replace(
             paradigm,

@@ -12,7 +12,7 @@ from nipype.interfaces.base import BaseInterfaceInputSpec
 from nipype.utils.filemanip import hash_infile, hash_timestamp
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.io.bids import read_sidecar
+from nipype_rtstats.io.bids.names import read_sidecar
 
 _PAIRS = {".hdr": ".img", ".img": ".hdr"}
 

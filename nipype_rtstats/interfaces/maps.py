@@ -10,9 +10,9 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from nipype_rtstats.analysis.saved_maps import compare_files, read_masked
 from nipype_rtstats.inference import null_dof, spatial_smoothness
 from nipype_rtstats.interfaces.specs import MapInputSpec, input_file
+from nipype_rtstats.offline.saved_maps import compare_files, read_masked
 
 
 class _SpatialSmoothnessOutputSpec(TraitedSpec):

@@ -6,8 +6,8 @@ from typing import Any
 
 from nipype.interfaces.base import File, TraitedSpec, traits
 
-from nipype_rtstats.analysis.second_level import second_level_files
-from nipype_rtstats.analysis.summary import read_summary, result_files
+from nipype_rtstats.results.second_level import second_level_files
+from nipype_rtstats.results.summary import read_summary, result_files
 
 
 def _files(desc: str) -> Any:

@@ -5,8 +5,6 @@ from typing import Any
 
 from nipype.interfaces.base import File, SimpleInterface, TraitedSpec
 
-from nipype_rtstats.analysis.realigning import realign_run
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.specs import (
     RunInputSpec,
     given_options,
@@ -14,6 +12,8 @@ from nipype_rtstats.interfaces.specs import (
     threads_trait,
     with_options,
 )
+from nipype_rtstats.offline.realignment import realign_run
+from nipype_rtstats.settings.analysis import Settings
 
 
 @with_options(Settings, ["reference", "discard", "tr", "series"])

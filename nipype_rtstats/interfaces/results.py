@@ -13,12 +13,12 @@ from nipype.interfaces.base import (
 )
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.analysis.combining import combine_runs
-from nipype_rtstats.analysis.folder import OutputFolder
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces.outputs import MapsOutputSpec, map_outputs
 from nipype_rtstats.interfaces.specs import input_file, with_options
+from nipype_rtstats.offline.combining import combine_runs
 from nipype_rtstats.report import write_report
+from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.settings.analysis import Settings
 
 
 class _ResultsInputSpec(BaseInterfaceInputSpec):

@@ -4,9 +4,9 @@ from typing import Any
 
 from nipype.interfaces.base import BaseInterfaceInputSpec, File, SimpleInterface, TraitedSpec
 
-from nipype_rtstats.analysis.phantom import write_phantom
-from nipype_rtstats.analysis.phantom_settings import PhantomSettings
 from nipype_rtstats.interfaces.specs import given_options, with_options
+from nipype_rtstats.settings.phantom import PhantomSettings
+from nipype_rtstats.simulate.phantom import write_phantom
 
 
 @with_options(PhantomSettings, [name for name in PhantomSettings.declared() if name != "overwrite"])

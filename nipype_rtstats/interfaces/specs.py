@@ -11,7 +11,7 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from nipype_rtstats.analysis.options import Option, Options
+from nipype_rtstats._options import Option, Options
 from nipype_rtstats.interfaces.hashing import ThoroughInputSpec
 
 

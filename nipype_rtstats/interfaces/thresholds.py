@@ -10,10 +10,10 @@ from nipype.interfaces.base import (
     traits,
 )
 
-from nipype_rtstats.analysis.saved_maps import threshold_file
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.inference import random_field_threshold
 from nipype_rtstats.interfaces.specs import MapInputSpec, given_options, with_options
+from nipype_rtstats.offline.saved_maps import threshold_file
+from nipype_rtstats.settings.analysis import Settings
 
 
 @with_options(Settings, ["threshold"])

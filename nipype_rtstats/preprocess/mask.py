@@ -1,5 +1,7 @@
 """Finding the head in one volume, and the voxels that cannot be analysed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -42,10 +44,11 @@ class VoxelScreen:
         self.flags = np.zeros(first.shape[1], np.uint8)
         self._threads = threads
 
-    def __call__(self, volume: Array) -> Array:
+    def __call__(self, channels: Sequence[Array]) -> Array:
         """Return the volume as finite float64, in a buffer that the next call reuses."""
-        kind = np.float32 if np.can_cast(volume.dtype, np.float32) else np.float64
-        for new, held in zip(np.require(volume, kind, ["C", "W"]), self.held, strict=True):
+        kind = np.float32 if np.can_cast(channels[0].dtype, np.float32) else np.float64
+        for channel, held in zip(channels, self.held, strict=True):
+            new = np.require(channel, kind, ["C", "W"])
             run_split(voxels.screen, len(new), self._threads, new, held, self.flags, grain=200_000)
         return self.held
 

@@ -1,14 +1,15 @@
 """Analysing frames as they come."""
 
-from nipype_rtstats.analysis.maps import ContrastMap
-from nipype_rtstats.analysis.record import RegionValues
+from nipype_rtstats.feedback.region_values import RegionValues
 from nipype_rtstats.io.run import Frame, Grid, RunInfo
+from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.realtime.afni import AfniSource
-from nipype_rtstats.realtime.folder import FolderSource
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.runner import Runner
-from nipype_rtstats.realtime.sinks import Sink
-from nipype_rtstats.realtime.source import FileSource, Source
+from nipype_rtstats.realtime.sinks.base import Sink
+from nipype_rtstats.realtime.sources.base import Source
+from nipype_rtstats.realtime.sources.file import FileSource
+from nipype_rtstats.realtime.sources.folder import FolderSource
 
 __all__ = [
     "AfniSource",

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from nipype_rtstats.analysis.maps import ContrastMap
-from nipype_rtstats.analysis.record import FrameRecord
+from nipype_rtstats.pipeline.maps import ContrastMap
+from nipype_rtstats.pipeline.record import FrameRecord
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

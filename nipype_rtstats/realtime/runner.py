@@ -2,11 +2,8 @@
 
 import math
 import os
-import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,29 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from nipype_rtstats._errors import InputError, RtstatsError, listing
+from nipype_rtstats._errors import InputError, RtstatsError
 from nipype_rtstats._types import PathLike
-from nipype_rtstats.analysis.folder import OutputFolder
-from nipype_rtstats.analysis.maps import ContrastMap
-from nipype_rtstats.analysis.paradigm import Paradigm
-from nipype_rtstats.analysis.pipeline import Analysis
-from nipype_rtstats.analysis.rehearsal import rehearse
-from nipype_rtstats.analysis.settings import StreamSettings
-from nipype_rtstats.design.events import Event, check_event
 from nipype_rtstats.io.run import Frame, RunInfo
-from nipype_rtstats.realtime.checkpoint import describe_run
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.pipeline.warm_up import warm_up
 from nipype_rtstats.realtime.dashboard import RunState, serve
 from nipype_rtstats.realtime.event_listener import EventListener
 from nipype_rtstats.realtime.interrupts import Interrupts, handling
-from nipype_rtstats.realtime.opening import describe_array, open_source
-from nipype_rtstats.realtime.publisher import Publisher
+from nipype_rtstats.realtime.live_run import Links, LiveRun
+from nipype_rtstats.realtime.preflight import check_before_scan
+from nipype_rtstats.realtime.pushed_events import PushedEvents
 from nipype_rtstats.realtime.result import FrameResult
-from nipype_rtstats.realtime.sinks import Sink
-from nipype_rtstats.realtime.source import Source
-from nipype_rtstats.realtime.storage import Storage
-
-_MOST_WARNINGS = 500
-_STALEST_MAP = 1.0  # seconds, while catching up
+from nipype_rtstats.realtime.sinks.base import Sink
+from nipype_rtstats.realtime.sinks.fan_out import FanOut
+from nipype_rtstats.realtime.sources.base import Closable, Resumable, Source, prefix_of
+from nipype_rtstats.realtime.sources.choice import describe_array, open_source
+from nipype_rtstats.realtime.storage.claim import FolderClaim
+from nipype_rtstats.realtime.warning_log import WarningLog
+from nipype_rtstats.settings.stream import StreamSettings
 
 
 class Runner:
@@ -83,35 +76,32 @@ class Runner:
     ) -> None:
         given: list[Any] = [events] if isinstance(events, str | os.PathLike) else list(events or ())
         files = [item for item in given if isinstance(item, str | os.PathLike)]
-        self._settings = settings = StreamSettings.from_options({**options, "events": files})
+        self._settings = settings = StreamSettings(**{**options, "events": files})
         if out is None and (settings.resume or settings.save_bold or settings.snapshot_every):
             raise InputError("resume, save_bold and snapshot_every need an output folder.")
         direct = [item for item in given if not isinstance(item, str | os.PathLike)]
         self._paradigm = Paradigm.load(settings, direct)
-        rehearse(settings, self._paradigm)
+        check_before_scan(settings, self._paradigm)
+        warm_up(settings)
 
         self.summary_file: Path | None = None
         self._out, self._affine = out, affine
-        self._analysis: Analysis | None = None
-        self._storage: Storage | None = None
         self._source: Source | None = None
-        self._path: Path | None = None
-        self._maps: Mapping[str, ContrastMap] = {}
-        self._mapped = (-1, -math.inf)  # the last volume in the maps, and when they were made
-        self._clock: tuple[float, float] | None = None  # a time of the run, and perf_counter then
-        self._next = self._told = 0
+        self._source_path: Path | None = None
+        self._claim: FolderClaim | None = None
+        self._run: LiveRun | None = None
+        self._next = 0
         self._finished = self._stopped = False
-        # Other threads append to these two.
-        self._alerts: deque[str] = deque(maxlen=_MOST_WARNINGS)
-        self._new_events: deque[Event] = deque()
         self._interrupts = Interrupts()
-        self._live, warn = RunState(lambda: self.warnings), self._alerts.append
+        self._warnings = WarningLog()
+        self._events = PushedEvents(self._paradigm.all_conditions())
+        dashboard, warn = RunState(self._warnings.all), self._warnings.warn
         with ExitStack() as opened:
             if address := settings.listen_events:
-                listener = EventListener(address, settings.allow, self.add_event, warn)
-                opened.callback(listener.close)
-            self.dashboard_url = opened.enter_context(serve(self._live, settings, warn))
-            self._publisher = Publisher(settings, sinks, warn)
+                opened.callback(EventListener(address, settings.allow, self.add_event, warn).close)
+            self.dashboard_url = opened.enter_context(serve(dashboard, settings, warn))
+            fan_out = FanOut(settings, sinks, warn)
+            self._links = Links(fan_out, dashboard, self._warnings, self._events)
             self._open = opened.pop_all()
 
     def __enter__(self) -> Self:
@@ -127,9 +117,9 @@ class Runner:
         """
         with handling(self._interrupts.receive), threadpool_limits(1, "blas"), self:
             if isinstance(source, str | os.PathLike):
-                self._path = None if "://" in os.fspath(source) else Path(source)
+                self._source_path = None if "://" in os.fspath(source) else Path(source)
                 source = open_source(source, self._settings)
-                self._open.callback(getattr(source, "close", source.stop))
+                self._open.callback(source.close if isinstance(source, Closable) else source.stop)
             frames = self._follow(source) if isinstance(source, Source) else source
             for frame in () if self._complete() else frames:
                 if result := self.push(frame):
@@ -139,50 +129,42 @@ class Runner:
 
     def _follow(self, source: Source) -> Iterable[Frame]:
         self._source = source
-        self._claim(
-            getattr(source, "prefix", "")
-        )  # now, and not when the subject is in the scanner
-        saved = self._storage and self._storage.checkpoint
-        if saved and saved.notes["run"]["identity"] and hasattr(source, "resume"):
-            source.resume(saved.notes["run"]["identity"], saved.notes["next_volume"])
+        self._warnings.listen_to(source.warnings)
+        # Now, and not when the subject is in the scanner.
+        claim = self._claim_folder(prefix_of(source))
+        saved = claim.checkpoint if claim else None
+        if saved and saved.identity and isinstance(source, Resumable):
+            source.resume(saved.identity, saved.next_volume)
         info = None if self._stopped else source.open()
-        if info is None:
-            if self._stopped:
-                return ()
-            if self._path and not self._path.exists():
-                raise InputError(
-                    f"{self._path} does not exist, and did not appear. Check the path."
-                )
-            raise InputError(" ".join(["No volume came.", *source.warnings]))
-        self._start(info)
-        if self._storage and self._analysis and saved and info.identity:
-            self._storage.accept(None, self._analysis)
-        return source.frames()
+        if info is not None:
+            self._begin(info)
+            return source.frames()
+        if self._stopped:
+            return ()
+        if self._source_path and not self._source_path.exists():
+            raise InputError(
+                f"{self._source_path} does not exist, and did not appear. Check the path."
+            )
+        raise InputError(" ".join(["No volume came.", *source.warnings]))
 
     def _complete(self) -> bool:
-        ended = self._analysis is not None and self._analysis.ended
+        ended = self._run is not None and self._run.analysis.ended
         return ended or self._stopped or self._next >= (self._settings.frames or math.inf)
 
-    def _claim(self, prefix: str) -> None:
-        if self._out is not None and self._storage is None:
-            folder = OutputFolder(self._out, prefix, self._settings.save_bold)
-            self._storage = Storage(
-                folder, self._settings, self._paradigm, self._alerts.append, self._path
+    def _claim_folder(self, prefix: str) -> FolderClaim | None:
+        if self._out is not None and self._claim is None:
+            self._claim = FolderClaim(
+                self._out, prefix, self._settings, self._paradigm, self._source_path
             )
-            self._open.callback(self._storage.release)
+            self._open.callback(self._claim.release)
+        return self._claim
 
-    def _start(self, info: RunInfo) -> Analysis:
-        self._claim(info.prefix)
-        pushed = tuple(self._storage.pushed_events()) if self._storage else ()
-        if saved := self._storage and self._storage.checkpoint:
-            saved.check_same("run", describe_run(info))
-        analysis = Analysis(self._settings, replace(self._paradigm, pushed=pushed), info)
-        if saved:
-            analysis.restore(saved.notes, saved.arrays)
-            if info.identity:
-                self._next = analysis.next_volume
-        self._analysis = analysis
-        return analysis
+    def _begin(self, info: RunInfo) -> LiveRun:
+        claim = self._claim_folder(info.prefix)
+        self._run = LiveRun(self._settings, self._paradigm, info, self._links, claim)
+        if info.identity:  # such a source passes over what a resumed run has analysed
+            self._next = self._run.analysis.log.next_volume
+        return self._run
 
     def push(self, frame: Frame | ArrayLike) -> FrameResult | None:
         """Analyse a `Frame`, or a 3D array as the next volume.
@@ -195,66 +177,14 @@ class Runner:
         if not isinstance(frame, Frame):
             frame = Frame(self._next, np.asarray(frame))
         with self._interrupts.held():
-            analysis = self._analysis or self._start(
-                describe_array(frame, self._affine, self._settings)
-            )
-            self._next, storage = frame.volume + 1, self._storage
-            if storage:
-                storage.accept(frame, analysis)
-            resumed = storage and storage.checkpoint and frame.volume < analysis.next_volume
-            if resumed or analysis.ended or frame.volume >= (self._settings.frames or math.inf):
-                return None
-            self._take_events(analysis, frame)
-            self._live.arrive(frame.volume, analysis.model.timing.tr)
-            result = self._analyse(analysis, frame)
-            analysis.settle()
-            self._live.show(analysis, self._maps, self._mapped[0])
-            if storage:
-                storage.add_frame(frame)
-                storage.keep_up(analysis)
-            return result
-
-    def _analyse(self, analysis: Analysis, frame: Frame) -> FrameResult | None:
-        record = analysis.push(frame)
-        if record is None:
-            return None
-        every, now = self._settings.snapshot_every, time.perf_counter()
-        snapshot = bool(every and len(analysis.table) % every == 0)
-        # A frame that has waited longer than a TR has a successor waiting. It is absorbed like any
-        # other, but maps are the costly part and would be out of date at once.
-        behind = now - frame.complete_at > (analysis.model.timing.tr or math.inf)
-        if snapshot or not behind or now - self._mapped[1] > _STALEST_MAP:
-            self._maps, self._mapped = analysis.maps(), (frame.volume, now)
-        result = FrameResult(
-            **vars(record),
-            maps=self._maps,
-            maps_volume=self._mapped[0],
-            warnings=self._gather_warnings(),
-            latency_ms=1000 * (time.perf_counter() - frame.complete_at),
-        )
-        self._publisher.send(result)
-        analysis.table[-1]["latency_ms"] = round(result.latency_ms, 3)
-        if self._storage:
-            self._storage.add_result(analysis, self._maps, snapshot)
-        return result
+            run = self._run or self._begin(describe_array(frame, self._affine, self._settings))
+            self._next = frame.volume + 1
+            return run.push(frame)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """All warnings so far, those from before the first frame too. Safe in any thread."""
-        known = self._analysis.warnings if self._analysis else ()
-        heard = self._source.warnings if self._source else ()
-        return tuple(dict.fromkeys([*known, *heard, *self._alerts.copy()]))
-
-    def _gather_warnings(self) -> tuple[str, ...]:
-        """Enter the source's and the threads' warnings in the analysis; return all that are new."""
-        assert self._analysis is not None
-        known = self._analysis.warnings
-        heard = [self._alerts.popleft() for _ in range(len(self._alerts))]
-        for warning in (*(self._source.warnings if self._source else ()), *heard):
-            if len(known) < _MOST_WARNINGS and warning not in known:
-                known.append(warning)
-        new, self._told = known[self._told :], len(known)
-        return tuple(new)
+        return self._warnings.all()
 
     def add_event(
         self, onset: float | None, duration: float, condition: str = "task", amplitude: float = 1.0
@@ -264,24 +194,7 @@ class Runner:
         The condition must be in the events or in the `condition` option. An `onset` of None means
         now, as judged from when the last volume came.
         """
-        if condition not in (known := self._paradigm.all_conditions()):
-            raise InputError(
-                f"Unknown condition {condition!r}. Choose from {listing(known)}, or declare it "
-                "with --condition before the run."
-            )
-        if onset is None:
-            if self._clock is None:
-                raise InputError("An event needs its onset until the first volume has come.")
-            onset = self._clock[0] + time.perf_counter() - self._clock[1]
-        self._new_events.append(check_event((onset, duration, condition, amplitude)))
-
-    def _take_events(self, analysis: Analysis, frame: Frame) -> None:
-        end = analysis.info.start_time + (frame.volume + 1) * (analysis.model.timing.tr or 0.0)
-        self._clock = end, frame.complete_at
-        if self._new_events:
-            analysis.add_events([self._new_events.popleft() for _ in range(len(self._new_events))])
-            if self._storage:
-                self._storage.add_events(analysis.paradigm.pushed)
+        self._events.add(onset, duration, condition, amplitude)
 
     def stop(self) -> None:
         """End `run` after the current frame. Safe in any thread, and in a signal handler."""
@@ -296,8 +209,7 @@ class Runner:
             with self._interrupts.held(), self._open:
                 self.stop()
                 if self.dashboard_url:
-                    self._live.end(self._analysis)
-                self._publisher.close()
-                if self._storage and self._analysis:
-                    self.summary_file = self._storage.finish(self._analysis, self._gather_warnings)
+                    self._links.dashboard.end(self._run.analysis if self._run else None)
+                self._links.sinks.close()
+                self.summary_file = self._run.finish() if self._run else None
         return self.summary_file

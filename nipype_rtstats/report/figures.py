@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from matplotlib.figure import Figure
 
-from nipype_rtstats.io.tables import Table
+from nipype_rtstats.io.tables.numeric import Table
 
 WIDTH = 10.0  # inches, at 100 pixels each
 

@@ -8,14 +8,14 @@ import jinja2
 import numpy as np
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.analysis.summary import read_summary
-from nipype_rtstats.io._image_file import open_image
 from nipype_rtstats.io.atomic import write_text
-from nipype_rtstats.io.nifti import read_volume
-from nipype_rtstats.io.tables import read_numbers
+from nipype_rtstats.io.images.image_file import open_image
+from nipype_rtstats.io.images.reading import read_volume
+from nipype_rtstats.io.tables.numeric import read_numbers
 from nipype_rtstats.report import charts, figures
 from nipype_rtstats.report.prose import methods_paragraph
 from nipype_rtstats.report.slices import Scale, Slicer, z_scale
+from nipype_rtstats.results.summary import read_summary
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("nipype_rtstats.report", "."),

@@ -1,5 +1,6 @@
 """The workflow that does what ``rtstats fit`` does."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,11 @@ from nipype.interfaces.utility import IdentityInterface
 from nipype.pipeline.engine import Node, Workflow
 
 from nipype_rtstats._types import PathLike
-from nipype_rtstats.analysis.judging import chosen_threshold
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.interfaces import MakeReport, SaveResults
-from nipype_rtstats.interfaces.detectors import DETECTORS
+from nipype_rtstats.interfaces.detectors import detector_for
 from nipype_rtstats.interfaces.fitting import NOT_INPUTS
+from nipype_rtstats.pipeline.thresholds import chosen_threshold
+from nipype_rtstats.settings.analysis import Settings
 
 _FILE_INPUTS = ("events", "design", "confounds", "mask", "phase", "imaginary")
 
@@ -44,13 +45,26 @@ def init_activation_wf(
     report_file
         report.html, unless ``report=False``.
     """
-    settings = Settings.from_options(options)
+    return build_activation_wf(name, out_dir, options)
+
+
+def build_activation_wf(
+    name: str,
+    out_dir: PathLike | None,
+    options: Mapping[str, Any],
+    more_inputs: Sequence[str] = (),
+    more_outputs: Sequence[str] = (),
+) -> Workflow:
+    """Build that workflow, with room in its inputnode and outputnode for nodes that are added."""
+    settings = Settings(**options)
     chosen_threshold(settings)  # fail now, and not inside a node
-    detect = Node(DETECTORS[settings.method](), name="detect", n_procs=settings.threads or 1)
+    detect = Node(detector_for(settings.method)(), name="detect", n_procs=settings.threads or 1)
     files = [field for field in _FILE_INPUTS if detect.inputs.trait(field)]
     outputs = list(detect.interface.output_spec().copyable_trait_names())
-    inputnode = Node(IdentityInterface(["bold", *files]), name="inputnode")
-    outputnode = Node(IdentityInterface([*outputs, "report_file"]), name="outputnode")
+    inputnode = Node(IdentityInterface(["bold", *files, *more_inputs]), name="inputnode")
+    outputnode = Node(
+        IdentityInterface([*outputs, "report_file", *more_outputs]), name="outputnode"
+    )
     for field, option in Settings.declared().items():
         value = getattr(settings, field)
         if field not in NOT_INPUTS and value != option.default:

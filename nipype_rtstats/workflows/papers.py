@@ -13,9 +13,9 @@ from nipype.pipeline.engine import MapNode, Node, Workflow
 
 from nipype_rtstats import interfaces
 from nipype_rtstats._types import PathLike
-from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.interfaces.diagnostics import STUDY_OPTIONS
-from nipype_rtstats.workflows.activation import init_activation_wf
+from nipype_rtstats.interfaces.diagnostics import DIAGNOSTIC_OPTIONS
+from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.workflows.activation import build_activation_wf, init_activation_wf
 
 
 def init_cox_wf(
@@ -27,14 +27,15 @@ def init_cox_wf(
     which the effective degrees of freedom are estimated and given as the output ``dof``.
     """
     options = {"threshold": "bonferroni:0.05", **options, "method": "correlation"}
-    workflow = init_activation_wf(name=name, out_dir=out_dir, **options)
-    if null_run:
-        null = _sibling(workflow, interfaces.FitCorrelation(), "null_run", options, "null_bold")
-        estimate = Node(interfaces.NullDof(), name="null_dof")
-        workflow.connect(null, ("rho_maps", _first), estimate, "in_file")
-        workflow.connect(null, "mask_file", estimate, "mask_file")
-        workflow.connect(estimate, "dof", workflow.get_node("detect"), "dof")
-        _publish(workflow, estimate, ["dof"])
+    if not null_run:
+        return build_activation_wf(name, out_dir, options)
+    workflow = build_activation_wf(name, out_dir, options, ["null_bold"], ["dof"])
+    null = _sibling(workflow, interfaces.FitCorrelation(), "null_run", options, "null_bold")
+    estimate = Node(interfaces.NullDof(), name="null_dof")
+    workflow.connect(null, ("rho_maps", _first), estimate, "in_file")
+    workflow.connect(null, "mask_file", estimate, "mask_file")
+    workflow.connect(estimate, "dof", workflow.get_node("detect"), "dof")
+    _publish(workflow, estimate, ["dof"])
     return workflow
 
 
@@ -48,13 +49,15 @@ def init_friston_wf(
     """
     defaults = {"hrf": "poisson:auto", "threshold": "rft:0.05", "one_sided": True}
     options = {**defaults, **options, "method": "spmz"}
-    workflow = init_activation_wf(name=name, out_dir=out_dir, **options)
+    diagnostics = interfaces.Eigenimage, interfaces.DelayMap, interfaces.LambdaSweep
+    outputs = [field for kind in diagnostics for field in kind.output_spec().copyable_trait_names()]
+    workflow = build_activation_wf(name, out_dir, options, more_outputs=["smoothness", *outputs])
     spatial = Node(interfaces.SpatialSmoothness(), name="spatial_smoothness")
     links = [(("z_maps", _first), "in_file"), ("mask_file", "mask_file")]
     workflow.connect([(workflow.get_node("detect"), spatial, links)])
     _publish(workflow, spatial, ["smoothness"])
-    shared = {key: value for key, value in options.items() if key in STUDY_OPTIONS.split()}
-    for kind in interfaces.Eigenimage, interfaces.DelayMap, interfaces.LambdaSweep:
+    shared = {key: value for key, value in options.items() if key in DIAGNOSTIC_OPTIONS.split()}
+    for kind in diagnostics:
         node = _sibling(workflow, kind(), kind.__name__.lower(), shared)
         _publish(workflow, node, node.outputs.copyable_trait_names(), out_dir)
     return workflow
@@ -108,10 +111,9 @@ def _for(method: str, options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in foreign} | {"method": method}
 
 
-def _add_field(node: Node, field: str) -> None:
-    """Add a field to an inputnode or an outputnode."""
-    values = node.inputs.get_traitsfree()
-    node._interface = IdentityInterface([*node.interface._fields, field], **values)
+def _fields(node: Node) -> list[str]:
+    """List the fields of an inputnode or an outputnode."""
+    return list(node.inputs.copyable_trait_names())
 
 
 def _sibling(
@@ -119,11 +121,9 @@ def _sibling(
 ) -> Node:
     """Add a node that reads the run `run` with the same files and options as the detector."""
     inputnode, node = workflow.get_node("inputnode"), Node(interface, name=name)
-    if run != "bold":
-        _add_field(inputnode, run)
     workflow.connect(inputnode, run, node, "in_file")
     for field in node.inputs.copyable_trait_names():
-        if field in inputnode.interface._fields:
+        if field in _fields(inputnode):
             workflow.connect(inputnode, field, node, field)
         elif options.get(field) is not None:
             setattr(node.inputs, field, getattr(workflow.get_node("detect").inputs, field))
@@ -136,7 +136,6 @@ def _publish(
     """Pass a node's outputs to the outputnode, and save those that are files."""
     outputnode = workflow.get_node("outputnode")
     for field in fields:
-        _add_field(outputnode, field)
         workflow.connect(node, field, outputnode, field)
     if out_dir is not None:
         sink = DataSink(base_directory=str(Path(out_dir).resolve()), parameterization=False)
@@ -158,18 +157,16 @@ def _side_by_side(
     }
     first, second = branches.values()
     given = first.get_node("inputnode")
-    inputs = IdentityInterface(given.interface._fields, **given.inputs.get_traitsfree())
-    inputnode, outputs = (
-        Node(inputs, name="inputnode"),
-        first.get_node("outputnode").interface._fields,
-    )
+    inputs = IdentityInterface(_fields(given), **given.inputs.get_traitsfree())
+    inputnode = Node(inputs, name="inputnode")
+    outputs = _fields(first.get_node("outputnode"))
     fields = [f"{part}_{field}" for part in branches for field in outputs]
     outputnode = Node(IdentityInterface([*fields, "comparisons"]), name="outputnode")
     workflow = Workflow(name=name)
     for part, branch in branches.items():
         workflow.connect(
             [
-                (inputnode, branch, [(field, f"inputnode.{field}") for field in inputs._fields]),
+                (inputnode, branch, [(field, f"inputnode.{field}") for field in _fields(given)]),
                 (
                     branch,
                     outputnode,

@@ -13,12 +13,13 @@ from nipype.pipeline.engine import Node, Workflow
 from nipype.pipeline.engine.utils import load_resultfile
 
 from nipype_rtstats._errors import InputError, RtstatsError, listing
-from nipype_rtstats.analysis.derivatives import prepare_derivatives, shared_reference
-from nipype_rtstats.analysis.judging import chosen_threshold
-from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.analysis.study_settings import StudySettings
 from nipype_rtstats.interfaces import CombineRuns
-from nipype_rtstats.io.dataset import BidsRun, find_runs
+from nipype_rtstats.io.bids.dataset import BidsRun, find_runs
+from nipype_rtstats.methods.base import Feature
+from nipype_rtstats.pipeline.thresholds import chosen_threshold
+from nipype_rtstats.results.derivatives import prepare_derivatives, shared_reference
+from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.study import StudySettings
 from nipype_rtstats.workflows.activation import add_report_and_save, init_activation_wf
 
 
@@ -38,7 +39,7 @@ def run_study(
     progress: Callable[[int, int], None],
 ) -> Outcome:
     """Fit every run, then combine those that worked. A run that fails stops no other."""
-    shared = Settings.from_options({**options, "confounds": "of each run"})
+    shared = Settings(**{**options, "confounds": "of each run"})
     chosen_threshold(shared)
     filters = {
         "sub": study.participant_label,
@@ -89,7 +90,7 @@ def run_study(
 
 def _files_of(run: BidsRun, shared: Settings) -> dict[str, Any]:
     """Choose the companions that the settings call for."""
-    paired = shared.method == "complex"
+    paired = Feature.PHASE in shared.detector.allows
     wanted = ["events"] * (not shared.period or "events" in run.companions)
     wanted += ["confounds"] * bool(shared.confound_columns)
     if absent := [name for name in wanted if name not in run.companions]:

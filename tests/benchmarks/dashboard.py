@@ -9,7 +9,7 @@ import time
 from urllib.parse import urlsplit
 
 from nipype_rtstats.realtime import Runner
-from nipype_rtstats.realtime.pacing import PacedSource
+from nipype_rtstats.realtime.sources.paced import PacedSource
 
 POLL = 0.2  # seconds, as in the page
 

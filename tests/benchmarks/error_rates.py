@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, stats
 
-from nipype_rtstats.analysis.model import build_model
-from nipype_rtstats.analysis.paradigm import Paradigm
-from nipype_rtstats.analysis.settings import Settings
 from nipype_rtstats.design import Event
 from nipype_rtstats.estimators import AR, OLS, RKF, Complex, Magnitude, Windowed
 from nipype_rtstats.io.run import Grid, RunInfo
+from nipype_rtstats.model.build import build_model
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.settings.analysis import Settings
 from tests import experiments as ex
 from tests.benchmarks.pages import publish, table
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nipype_rtstats.io.nifti_writer import write_series
+from nipype_rtstats.io.images.writing import write_series
 from nipype_rtstats.io.run import Grid
-from nipype_rtstats.io.tables import write_table
+from nipype_rtstats.io.tables.numeric import write_table
 from tests.benchmarks.timing import process, rounds, row
 from tests.experiments import block_events
 

@@ -11,12 +11,15 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
-from nipype_rtstats.analysis.phantom import write_phantom
-from nipype_rtstats.analysis.phantom_settings import PhantomSettings
-from nipype_rtstats.analysis.preparation import Preparation
-from nipype_rtstats.analysis.settings import Settings
-from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.kernels.voxels import gather
+from nipype_rtstats.pipeline.setup import Head
+from nipype_rtstats.pipeline.step import WorkingFrame, channels_of
+from nipype_rtstats.pipeline.steps.prepare import Realign, ScreenVoxels, Smooth
 from nipype_rtstats.realtime import Runner
+from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.phantom import PhantomSettings
+from nipype_rtstats.simulate.phantom import write_phantom
 from tests.benchmarks import dashboard
 from tests.benchmarks.timing import peak_memory, process, rounds, row, seconds
 from tests.experiments import roche_events
@@ -53,9 +56,17 @@ def rtspm_steps(volumes, affine):
 
 
 def our_steps(volumes, grid):
-    prepare = Preparation(Settings(realign=True, fwhm=5), grid, volumes[0], threads=2)
-    out = np.empty(len(prepare.index))
-    return np.median([seconds(partial(prepare, volume, out)) for volume in volumes[1:]])
+    head = Head.find(Settings(), grid, volumes[0])
+    voxels, out = ScreenVoxels(head, 2), np.empty(len(head.index))
+    steps = voxels, Realign(head, grid, voxels.screen, 2), Smooth(head, grid, 5, 2)
+
+    def prepare(volume):
+        frame = WorkingFrame(0, 0.0, channels_of(volume), np.zeros((1, 0)))
+        for step in steps:
+            step.take(frame)
+        gather(frame.channels[0], head.index, out)
+
+    return np.median([seconds(partial(prepare, volume)) for volume in volumes[1:]])
 
 
 def file_to_result(dicom, options):

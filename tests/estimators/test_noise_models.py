@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nipype_rtstats.estimators import AR
-from nipype_rtstats.estimators.lags import mirrored_products
-from nipype_rtstats.estimators.sums import RunningSums
+from nipype_rtstats.estimators.running.lags import mirrored_products
+from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.inference.whiteness import Whiteness
 from tests import naive
 from tests.experiments import (

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from nipype_rtstats import interfaces
-from nipype_rtstats.analysis.summary import result_files
 from nipype_rtstats.realtime import Runner
+from nipype_rtstats.results.summary import result_files
 
 STORED = Path(__file__).parent / "stored"
 OPTIONS = {

@@ -11,12 +11,12 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array, PathLike
-from nipype_rtstats.io.opening import open_run
+from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.run import Run
 from nipype_rtstats.realtime.afni.header import DATUMS, write_header
-from nipype_rtstats.realtime.afni.lobby import CONTROL_PORT
+from nipype_rtstats.realtime.afni.listener import CONTROL_PORT
 from nipype_rtstats.realtime.network import is_loopback, parse_address
-from nipype_rtstats.realtime.replay import _paced
+from nipype_rtstats.realtime.sources.replay import _paced
 
 _CONNECT_TIMEOUT = 10.0
 _SEND_TIMEOUT = 60.0

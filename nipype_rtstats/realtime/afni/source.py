@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats.io.run import Frame, RunInfo
-from nipype_rtstats.realtime.afni.lobby import CONTROL_PORT, Guest, Lobby
+from nipype_rtstats.realtime.afni.listener import CONTROL_PORT, Caller, Listener
 from nipype_rtstats.realtime.afni.parser import StreamParser
 from nipype_rtstats.realtime.network import AllowList, format_address, is_loopback, parse_address
 
@@ -59,8 +59,8 @@ class AfniSource:
             )
         self.warnings: list[str] = []
         self._idle_timeout = idle_timeout
-        self._lobby = Lobby(host, port, AllowList(allow), self._warn_of_stray)
-        self._address = format_address("afni", host, self._lobby.port)
+        self._listener = Listener(host, port, AllowList(allow), self._warn_of_stray)
+        self._address = format_address("afni", host, self._listener.port)
         self._info: RunInfo | None = None
         self._error: Exception | None = None
         self._buffer: queue.SimpleQueue[Frame | None] = queue.SimpleQueue()
@@ -119,10 +119,10 @@ class AfniSource:
     def _read(self) -> None:
         """The reader thread, which alone touches the sockets."""
         try:
-            scanner: Guest | None = None
-            with contextlib.closing(self._lobby):
+            scanner: Caller | None = None
+            with contextlib.closing(self._listener):
                 while scanner is None and not self._stopped:
-                    scanner = self._lobby.poll(_POLL_INTERVAL)
+                    scanner = self._listener.poll(_POLL_INTERVAL)
             if scanner and scanner.parser.header:
                 with scanner.connection:
                     self._info = scanner.parser.header.info

@@ -9,9 +9,11 @@ import numpy as np
 from nibabel import orientations
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.analysis.history import TimeCourses
-from nipype_rtstats.analysis.maps import ContrastMap
-from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.io.run import Grid
+from nipype_rtstats.pipeline.maps import ContrastMap
+from nipype_rtstats.pipeline.setup import Head, Setup
+from nipype_rtstats.pipeline.steps.history import TimeCourses
+from nipype_rtstats.pipeline.thresholds import is_sequential
 
 
 def as_json(content: object) -> bytes:
@@ -28,10 +30,10 @@ def encode_row(row: Mapping[str, float]) -> bytes:
     return as_json({name: _number(value) for name, value in row.items()})
 
 
-def encode_run(analysis: Analysis) -> bytes:
+def encode_run(setup: Setup) -> bytes:
     """Describe the run: its grid turned to RAS, its options, and its events in volumes."""
-    settings, info, paradigm = analysis.settings, analysis.info, analysis.paradigm
-    order, tr = orientations.io_orientation(info.grid.affine), analysis.model.timing.tr
+    settings, info, paradigm = setup.settings, setup.info, setup.paradigm
+    order, tr = orientations.io_orientation(info.grid.affine), setup.model.timing.tr
     step = tr or 1.0
     return as_json(
         {
@@ -40,15 +42,15 @@ def encode_run(analysis: Analysis) -> bytes:
                 info.grid.affine @ orientations.inv_ornt_aff(order, info.grid.shape)
             ).tolist(),
             "tr": tr,
-            "n_volumes": getattr(settings, "frames", None) or info.n_volumes,
-            "contrasts": list(analysis.model.contrasts),
-            "regions": list(analysis.regions),
+            "n_volumes": settings.values().get("frames") or info.n_volumes,
+            "contrasts": list(setup.model.contrasts),
+            "regions": list(setup.regions),
             "conditions": paradigm.all_conditions(),
             "blocks": [
                 [(event.onset - info.start_time) / step, event.duration / step, event.condition]
                 for event in (*paradigm.events, *paradigm.pushed)
             ],
-            "anytime": analysis.judge.sequential,
+            "anytime": is_sequential(setup.threshold),
             **{
                 name: getattr(settings, name)
                 for name in ("method", "threshold", "realign", "spike_fd", "stop_on")
@@ -57,21 +59,20 @@ def encode_run(analysis: Analysis) -> bytes:
     )
 
 
-def encode_anatomy(analysis: Analysis) -> bytes:
+def encode_anatomy(grid: Grid, head: Head) -> bytes:
     """Encode, per voxel of the grid, its position in the mask (int32, or -1), then its grey."""
-    grid, preparation = analysis.info.grid, analysis.preparation
     order = orientations.io_orientation(grid.affine)
 
     def to_ras(flat: Array) -> bytes:
         volume = flat.reshape(grid.shape, order="F")
         return bytes(orientations.apply_orientation(volume, order).tobytes(order="F"))
 
-    image = preparation.reference.ravel(order="F").astype(float)
+    image = head.reference.ravel(order="F").astype(float)
     image[~np.isfinite(image)] = 0.0
     positions = np.full(len(image), -1, "<i4")
-    positions[preparation.index] = np.arange(len(preparation.index))
+    positions[head.index] = np.arange(len(head.index))
     black = min(image.min(), 0.0)
-    span = np.percentile(image[preparation.index], 99.5) - black or 1.0
+    span = np.percentile(image[head.index], 99.5) - black or 1.0
     return to_ras(positions) + to_ras((255 * np.clip((image - black) / span, 0, 1)).astype("u1"))
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.analysis.settings import StreamSettings
 from nipype_rtstats.realtime.dashboard.access import Access
 from nipype_rtstats.realtime.dashboard.state import RunState
 from nipype_rtstats.realtime.network import parse_address
+from nipype_rtstats.settings.stream import StreamSettings
 
 MOST_CONNECTIONS = 48  # each has a thread
 _FAREWELL = 2.0  # seconds that open pages have, after the run, to fetch the final maps

@@ -6,8 +6,10 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from nipype_rtstats.analysis.maps import ContrastMap
-from nipype_rtstats.analysis.pipeline import Analysis
+from nipype_rtstats.pipeline.analysis import Analysis
+from nipype_rtstats.pipeline.line import Pipeline
+from nipype_rtstats.pipeline.maps import ContrastMap
+from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.realtime.dashboard import payloads
 
 _MOST_PAYLOADS = 64  # kept for one frame
@@ -20,7 +22,8 @@ class _Moment(NamedTuple):
     """The run after one frame, and whatever has been encoded of it."""
 
     revision: int
-    analysis: Analysis
+    setup: Setup
+    pipeline: Pipeline
     maps: Mapping[str, ContrastMap]
     maps_volume: int
     n_rows: int
@@ -61,16 +64,18 @@ class RunState:
 
     def show(self, analysis: Analysis, maps: Mapping[str, ContrastMap], maps_volume: int) -> None:
         """Take the analysis as it stands, with the maps up to `maps_volume`."""
-        if n_rows := len(analysis.table):
+        if analysis.pipeline and (n_rows := len(analysis.log.table)):
             revision = self._moment.revision + 1 if self._moment else 1
-            n_pushed = len(analysis.paradigm.pushed)
-            self._moment = _Moment(revision, analysis, maps, maps_volume, n_rows, n_pushed, {})
+            n_pushed = len(analysis.setup.paradigm.pushed)
+            self._moment = _Moment(
+                revision, analysis.setup, analysis.pipeline, maps, maps_volume, n_rows, n_pushed, {}
+            )
         self._busy = False
 
     def end(self, analysis: Analysis | None) -> None:
         """Take the final maps, which the last frame lacks if the runner was catching up."""
         if analysis:
-            self.show(analysis, analysis.maps(), analysis.next_volume - 1)
+            self.show(analysis, analysis.maps(), analysis.log.next_volume - 1)
         self._ended, self._busy = True, False
 
     def answer(self, route: str, number: int) -> bytes | None:
@@ -82,20 +87,22 @@ class RunState:
             return payloads.as_json(list(self._warnings()))
         if (moment := self._moment) is None:
             return None
-        analysis = moment.analysis
-        names = list(analysis.model.contrasts)
+        setup, head = moment.setup, moment.pipeline.head
+        names = list(setup.model.contrasts)
         if route == "anatomy":
-            return self._once(self._lasting, (route, 0), lambda: payloads.encode_anatomy(analysis))
+            return self._once(
+                self._lasting, (route, 0), lambda: payloads.encode_anatomy(setup.info.grid, head)
+            )
         if route == "run":
-            return self._once(moment.encoded, (route, 0), lambda: payloads.encode_run(analysis))
+            return self._once(moment.encoded, (route, 0), lambda: payloads.encode_run(setup))
         if route == "map" and number < len(names):
             tested = moment.maps.get(names[number])
             return self._once(moment.encoded, (route, number), lambda: payloads.encode_map(tested))
-        if route == "voxel" and number < len(analysis.preparation.index):
+        if route == "voxel" and number < len(head.index):
             return self._once(
                 moment.encoded,
                 (route, number),
-                lambda: payloads.encode_course(analysis.time_courses, number),
+                lambda: payloads.encode_course(moment.pipeline.time_courses, number),
             )
         return None
 
@@ -128,7 +135,7 @@ class RunState:
             last = min(moment.n_rows, first_row + _MOST_ROWS)
             with self._encoding:
                 self._rows += map(
-                    payloads.encode_row, moment.analysis.table[len(self._rows) : last]
+                    payloads.encode_row, moment.pipeline.log.table[len(self._rows) : last]
                 )
                 rows = self._rows[first_row:last]
         status = {

@@ -1,0 +1,1 @@
+"""The running sums that every estimator reads. Private to the package."""

@@ -1,0 +1,1 @@
+"""What signal a region gives. Private to the package."""

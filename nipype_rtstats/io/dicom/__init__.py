@@ -1,0 +1,1 @@
+"""What one DICOM file holds."""

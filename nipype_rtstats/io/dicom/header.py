@@ -1,0 +1,160 @@
+"""The few DICOM elements that the readers need."""
+
+import math
+import re
+import struct
+import zlib
+from dataclasses import dataclass
+
+from pydicom.datadict import tag_for_keyword
+
+from nipype_rtstats.io.dicom.elements import PIXEL_DATA, Elements, Walker
+
+MAX_FILE_BYTES = 1 << 32
+MAX_INFLATED_BYTES = 1 << 30
+_DEFLATED, _BIG_ENDIAN = "1.2.840.10008.1.2.1.99", "1.2.840.10008.1.2.2"
+
+# No other public element is kept, which keeps the patient's details out of reach.
+_KEYWORDS = """
+    ImageType SeriesDescription ScanningSequence SliceThickness RepetitionTime EchoNumbers
+    SpacingBetweenSlices SeriesInstanceUID SeriesNumber AcquisitionNumber InstanceNumber
+    ImagePositionPatient ImageOrientationPatient SamplesPerPixel NumberOfFrames Rows Columns
+    PixelSpacing BitsAllocated BitsStored PixelRepresentation RescaleIntercept RescaleSlope
+    PixelData Manufacturer StudyInstanceUID MRAcquisitionType EchoPlanarPulseSequence
+    AcquisitionTime TriggerTime TemporalPositionIdentifier NumberOfTemporalPositions
+    ImagesInAcquisition InStackPositionNumber TemporalPositionIndex FrameAcquisitionDateTime
+    FrameType ComplexImageComponent EffectiveEchoTime ConcatenationUID SoftwareVersions
+"""
+_SEQUENCE_KEYWORDS = """
+    SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence
+    MREchoSequence MRImageFrameTypeSequence MRTimingAndRelatedParametersSequence
+    FrameContentSequence PlanePositionSequence PlaneOrientationSequence PixelMeasuresSequence
+    PixelValueTransformationSequence
+"""
+_TAGS = {key: tag_for_keyword(key) or 0 for key in (_KEYWORDS + _SEQUENCE_KEYWORDS).split()}
+_VALUES = frozenset(_TAGS[key] for key in _KEYWORDS.split())
+_SIEMENS_SEQUENCES = {0x002110FE, 0x002111FE}
+_SEQUENCES = _SIEMENS_SEQUENCES | {_TAGS[key] for key in _SEQUENCE_KEYWORDS.split()}
+_PRIVATE_GROUPS = frozenset({0x19, 0x21, 0x25, 0x29, 0x43, 0x2001})
+_TIME_OF_DAY = re.compile(r"(?:\d{8})?(\d\d)(\d\d)(\d\d\.\d+)")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A parsed file, or one frame of it, whose values are read from their bytes.
+
+    Attributes
+    ----------
+    elements
+        Values by tag.
+    order
+        The byte order, as `struct` writes it.
+    syntax, kind
+        The UIDs of the transfer syntax and the storage class; empty if they are not stated.
+    """
+
+    elements: Elements
+    order: str
+    syntax: str
+    kind: str
+
+    @classmethod
+    def parse(cls, content: bytes) -> "Header":
+        """Parse a file; raise `ValueError`, `struct.error` or `zlib.error` if it is not whole."""
+        at, meta = 132 if content[128:132] == b"DICM" else 0, {}
+        while content[at : at + 2] == b"\2\0":
+            element, vr, length = struct.unpack_from("<H2sH", content, at + 2)
+            if vr in (b"OB", b"UN"):
+                at += 4
+            if vr in (b"OB", b"UN") or not vr.isalpha():
+                (length,) = struct.unpack_from("<I", content, at + 4)
+            meta[element], at = _text(content[at + 8 : at + 8 + length]), at + 8 + length
+        syntax = meta.get(0x10, "")
+        if syntax == _DEFLATED:
+            inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+            content, at = inflater.decompress(content[at:], MAX_INFLATED_BYTES), 0
+            if not inflater.eof:
+                raise ValueError("cut off, or too large")
+        order = ">" if syntax == _BIG_ENDIAN else "<"
+        elements = Walker(content, _VALUES, _SEQUENCES, _PRIVATE_GROUPS).read(at, order)
+        return cls(elements, order, syntax, meta.get(2, ""))
+
+    @property
+    def pixels(self) -> memoryview | list[memoryview] | None:
+        """The stored pixels; if they are compressed, the offset table and the fragments."""
+        return self.elements.get(PIXEL_DATA)
+
+    def frames(self) -> list["Header"]:
+        """Each frame of an enhanced file, with its functional groups as plain elements."""
+        common = dict(self.elements)
+        for shared in common.pop(_TAGS["SharedFunctionalGroupsSequence"], []):
+            common |= _flatten(shared)
+        return [
+            Header(common | _flatten(frame), self.order, self.syntax, self.kind)
+            for frame in common.pop(_TAGS["PerFrameFunctionalGroupsSequence"], [])
+        ]
+
+    def raw(self, keyword: str) -> bytes:
+        """An element's bytes; empty if it is absent."""
+        return bytes(self.elements.get(_TAGS[keyword], b""))
+
+    def text(self, keyword: str) -> str:
+        """A text element without its padding."""
+        return _text(self.raw(keyword))
+
+    def number(self, keyword: str, default: float = 0.0) -> float:
+        """A decimal or integer string element."""
+        value = float(self.text(keyword).split("\\")[0] or default)
+        return value if math.isfinite(value) else default
+
+    def numbers(self, keyword: str) -> tuple[float, ...]:
+        """A decimal string element with several values."""
+        return tuple(map(float, self.text(keyword).split("\\")))
+
+    def time_of_day(self, keyword: str) -> float:
+        """Seconds since midnight; NaN without a fraction, as whole seconds cannot time slices."""
+        match = _TIME_OF_DAY.match(self.text(keyword))
+        return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3]) if match else math.nan
+
+    def unsigned(self, keyword: str) -> int:
+        """An unsigned short or long element."""
+        return self.integer(self.raw(keyword))
+
+    def integer(self, raw: bytes) -> int:
+        """Bytes as an unsigned integer."""
+        return int.from_bytes(raw, "little" if self.order == "<" else "big")
+
+    def real(self, raw: bytes) -> float:
+        """Bytes as a single or double float; 0 if they are neither."""
+        form = {4: "f", 8: "d"}.get(len(raw))
+        return struct.unpack(self.order + form, raw)[0] if form else 0.0
+
+    def private(self, group: int, creator: bytes, element: int) -> bytes:
+        """A private element, whose block depends on the file's others; empty if it is absent."""
+        for block in range(0x10, 0x16):
+            if self.elements.get(group << 16 | block, b"")[: len(creator)] == creator:
+                value = self.elements.get(group << 16 | block << 8 | element)
+                if isinstance(value, memoryview):
+                    return bytes(value)
+        return b""
+
+    def has_creator(self, start: bytes) -> bool:
+        """Whether the name of a private block starts with these capitals."""
+        creators = (self.elements.get(group << 16 | 0x10, b"") for group in _PRIVATE_GROUPS)
+        return any(bytes(creator).upper().startswith(start) for creator in creators)
+
+    def csa(self, element: int) -> bytes:
+        """Siemens' image (0x10) or series (0x20) header; empty if it is absent."""
+        return self.private(0x29, b"SIEMENS CSA HEADER", element)
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode("latin-1").strip("\0 ")
+
+
+def _flatten(groups: Elements) -> Elements:
+    flat: Elements = {}
+    for group in groups.values():
+        if isinstance(group, list) and group:
+            flat |= group[0]
+    return flat

@@ -1,0 +1,1 @@
+"""Turning the files of a scanner's export folder into numbered volumes."""

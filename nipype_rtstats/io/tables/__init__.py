@@ -1,0 +1,1 @@
+"""Events, designs and confounds in; TSV out."""

@@ -1,0 +1,1 @@
+"""Paradigm, timing and contrasts, checked against a run. Private to the package."""

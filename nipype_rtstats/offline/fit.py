@@ -1,0 +1,95 @@
+"""Analysing a finished run."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.read_ahead import read_ahead
+from nipype_rtstats.io.run import Run
+from nipype_rtstats.methods import methods_that_allow
+from nipype_rtstats.methods.base import Feature
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.offline import whole_run
+from nipype_rtstats.offline.whole_series import RunPaths, open_whole_run
+from nipype_rtstats.pipeline.analysis import Analysis
+from nipype_rtstats.pipeline.line import Pipeline
+from nipype_rtstats.pipeline.setup import Setup
+from nipype_rtstats.pipeline.steps.estimate import KeepFrames
+from nipype_rtstats.pipeline.thresholds import needs_whole_run
+from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.writing import no_map_reason, write_results
+from nipype_rtstats.settings.analysis import RESPONSE_FROM_DATA, Settings
+
+Progress = Callable[[int, int], None] | None
+
+
+def fit_run(
+    source: RunPaths,
+    out: PathLike,
+    settings: Settings,
+    paradigm: Paradigm | None = None,
+    progress: Progress = None,
+) -> Path:
+    """Fit a run, write its results under `out`, and return the path of their summary.
+
+    `progress` is called with the steps done and their total.
+    """
+    run, paradigm = open_whole_run(source, settings), paradigm or Paradigm.load(settings)
+    folder = OutputFolder(out, run.info.prefix)
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    folder.claim(settings.overwrite, [*map(Path, sources), *settings.input_files()])
+    whole_run.stop_bands(settings)  # a mistake in them must not wait for the last frame
+    with threadpool_limits(1, "blas"):
+        if settings.hrf == RESPONSE_FROM_DATA:
+            settings = _with_response_from_data(run, settings, paradigm, progress)
+        kept = KeepFrames() if needs_whole_run(settings) else None
+        pipeline = analyse(run, settings, paradigm, kept, progress)
+        if kept:
+            whole_run.finish(pipeline, np.array(kept.frames), progress)
+        maps = pipeline.threshold.maps()
+    if not maps:
+        raise InputError(no_map_reason(pipeline, list(pipeline.setup.model.contrasts)))
+    folder.clear()
+    return write_results(pipeline, maps, folder)
+
+
+def _with_response_from_data(
+    run: Run, settings: Settings, paradigm: Paradigm, progress: Progress
+) -> Settings:
+    """Find the Poisson response that goes with the noise's smoothness, in a first pass."""
+    if Feature.RESPONSE_FROM_DATA not in settings.detector.allows:
+        methods = " or ".join(methods_that_allow(Feature.RESPONSE_FROM_DATA))
+        raise InputError(f"--hrf {settings.hrf} goes with --method {methods}.")
+    first_pass = analyse(run, settings.replace(hrf=None), paradigm, progress=progress)
+    return settings.replace(hrf=f"poisson:{whole_run.temporal_smoothness(first_pass)[2]:.4g}")
+
+
+def analyse(
+    run: Run,
+    settings: Settings,
+    paradigm: Paradigm,
+    kept: KeepFrames | None = None,
+    progress: Progress = None,
+) -> Pipeline:
+    """Send a whole run down the pipeline. `kept` receives its prepared frames."""
+    analysis = Analysis(Setup.check(settings, paradigm, run.info), kept)
+    if not analysis.setup.model.contrasts:
+        raise InputError(
+            "There is nothing to test. Give --events, or --design with a column of interest."
+        )
+    for frame in read_ahead(run.frames()):
+        analysis.push(frame)
+        if progress:
+            progress(frame.volume + 1, run.info.n_volumes or 0)
+        if analysis.ended:
+            break
+    if analysis.pipeline is None or not analysis.log.volumes:
+        raise InputError(f"{run.info.name} has no usable volume after those that are discarded.")
+    if not analysis.pipeline.voxels.layout().usable.any():
+        raise InputError(f"Every voxel of {run.info.name} in the mask is constant or not finite.")
+    return analysis.pipeline

@@ -1,0 +1,77 @@
+"""The path of a frame."""
+
+from collections.abc import Mapping
+
+from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.state import nest, unnest
+from nipype_rtstats.pipeline.log import RunLog
+from nipype_rtstats.pipeline.setup import Head, Setup
+from nipype_rtstats.pipeline.step import Step, WorkingFrame
+from nipype_rtstats.pipeline.steps.check_noise import CheckNoise, noise_can_be_checked
+from nipype_rtstats.pipeline.steps.estimate import Estimate
+from nipype_rtstats.pipeline.steps.history import Growth, TimeCourses
+from nipype_rtstats.pipeline.steps.measure import MeasureQuality, MeasureRegions
+from nipype_rtstats.pipeline.steps.motion import FollowMotion
+from nipype_rtstats.pipeline.steps.prepare import Realign, ScreenVoxels, Smooth
+from nipype_rtstats.pipeline.steps.stop import StoppingRule
+from nipype_rtstats.pipeline.steps.threshold import ThresholdMaps
+from nipype_rtstats.pipeline.thresholds import needs_whole_run
+
+
+class Pipeline:
+    """The steps of one run. Those that results are read from afterwards are attributes.
+
+    `deliver` is the caller's own step: a stream publishes the result there.
+    """
+
+    def __init__(self, setup: Setup, head: Head, log: RunLog, deliver: Step | None) -> None:
+        settings, grid, threads = setup.settings, setup.info.grid, setup.threads
+        self.setup, self.head, self.log = setup, head, log
+        self.voxels = ScreenVoxels(head, threads)
+        self.quality = MeasureQuality(settings, head, log)
+        self.estimate = Estimate(setup, head, log)
+        self.threshold = ThresholdMaps(setup, log, self.voxels, self.estimate)
+        self.stopping = StoppingRule(setup, head) if settings.stop_on else None
+        self.time_courses = TimeCourses.if_shown(setup, head)
+        self.growth = Growth() if settings.report and not needs_whole_run(settings) else None
+        self.noise = (
+            CheckNoise(setup, head, log, self.estimate) if noise_can_be_checked(settings) else None
+        )
+        # A step's name is also that of its state in checkpoints.
+        line: dict[str, Step | None] = {
+            "voxels": self.voxels,
+            "realign": Realign(head, grid, self.voxels.screen, threads)
+            if settings.realign
+            else None,
+            "motion": FollowMotion(setup, log) if settings.realign else None,
+            "smooth": Smooth(head, grid, settings.fwhm, threads) if settings.fwhm else None,
+            "quality": self.quality,
+            "regions": MeasureRegions(setup) if setup.regions else None,
+            "estimate": self.estimate,
+            "threshold": self.threshold,
+            "stopping": self.stopping,
+            "log": log,
+            "deliver": deliver,
+            # No result waits for the rest.
+            "time_courses": self.time_courses,
+            "growth": self.growth,
+            "noise": self.noise,
+        }
+        self.steps = {name: step for name, step in line.items() if step is not None}
+
+    def take(self, frame: WorkingFrame) -> None:
+        """Send a frame down the line."""
+        for step in self.steps.values():
+            step.take(frame)
+
+    def state(self) -> dict[str, Array]:
+        """Copy every step's state."""
+        state: dict[str, Array] = {}
+        for name, step in self.steps.items():
+            state |= nest(name, step.state())
+        return state
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Return to a saved state."""
+        for name, step in self.steps.items():
+            step.restore(unnest(name, state))

@@ -1,0 +1,42 @@
+"""What is measured in each frame."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from nipype_rtstats.feedback.region_values import RegionValues
+from nipype_rtstats.preprocess.rigid import MOTION_NAMES
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameRecord:
+    """One frame's measures; `realtime.FrameResult` describes them."""
+
+    volume: int
+    motion: tuple[float, ...] | None
+    framewise_displacement: float
+    dvars: float
+    tsnr: float
+    spike: bool
+    censored: bool
+    regions: Mapping[str, RegionValues]
+    evidence: float | None = None
+
+    @property
+    def enough_evidence(self) -> bool:
+        """Whether the stopping rule has been met."""
+        return self.evidence == 1
+
+    def _columns(self) -> dict[str, float]:
+        """Return the frame's row of frames.tsv."""
+        row: dict[str, float] = {"volume": self.volume, "latency_ms": math.nan}
+        if self.motion is not None:
+            row |= zip(MOTION_NAMES, self.motion, strict=True)
+            row["framewise_displacement"] = self.framewise_displacement
+        row |= {"dvars": self.dvars, "tsnr": self.tsnr, "spike": self.spike}
+        row["censored"] = self.censored
+        for name, values in self.regions.items():
+            row |= {f"{name}_{kind}": value for kind, value in values._asdict().items()}
+        if self.evidence is not None:
+            row["evidence"] = self.evidence
+        return row

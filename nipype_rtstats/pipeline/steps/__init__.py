@@ -1,0 +1,1 @@
+"""One small class per step. `pipeline.line` puts them in order."""

@@ -1,0 +1,48 @@
+"""Compiling the kernels before a scan, by analysing a tiny made-up run."""
+
+import numpy as np
+
+from nipype_rtstats.design import Event
+from nipype_rtstats.feedback.region_values import RegionMeter
+from nipype_rtstats.io.run import Frame, Grid, RunInfo
+from nipype_rtstats.model.contrasts import needs_one_row
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.pipeline.analysis import Analysis
+from nipype_rtstats.pipeline.setup import Setup
+from nipype_rtstats.settings.analysis import Settings
+
+TINY_GRID = Grid((8, 8, 8), np.diag([3.0, 3.0, 3.0, 1.0]))
+# Options that choose kernels. The others name files or belong to the real run.
+_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "realign")
+_LEAST_FRAMES, _MOST_FRAMES = 30, 100
+
+
+def warm_up(settings: Settings) -> None:
+    """Reach every kernel that a run with these settings will."""
+    events = tuple(Event(start + 4.0, 8.0, "a") for start in range(0, 48, 16))
+    setup = Setup.check(_tiny(settings), Paradigm(events), RunInfo(TINY_GRID, tr=2.0))
+    analysis = Analysis(setup)
+    noise = np.random.default_rng(0).normal(1000.0, 10.0, (_MOST_FRAMES, *TINY_GRID.shape))
+    noise[:, 2:6, 2:6, 2:6] += 5e3  # something to realign
+    noise[:, 3, 3, 3] += 50 * np.arange(len(noise))  # the far tail has a kernel of its own
+    kinds = ("c8", "c16") if settings.detector.needs_phase() else ("f4", "f8")
+    for volume, data in enumerate(noise):
+        analysis.push(Frame(volume, data.astype(kinds[volume % 2])))
+        if volume + 1 >= _LEAST_FRAMES and analysis.maps():
+            break
+    analysis.state()
+    meter = RegionMeter({"a": np.arange(3)}, np.array([False]))
+    for data in noise[:8]:
+        meter.update(data.ravel(), np.ones(1), baseline=True, use=True)
+
+
+def _tiny(settings: Settings) -> Settings:
+    return Settings(
+        **{name: getattr(settings, name) for name in _KEPT},
+        **settings.detector.warm_up_options(),
+        contrast=("t=drift_1",) if needs_one_row(settings) else ("t=drift_1", "F=drift_1;a"),
+        drift_order=1,
+        # Nothing is forgotten, so that every test is reached however short the real memory is.
+        window=_MOST_FRAMES if settings.window else None,
+        forgetting=max(settings.forgetting, 0.999),
+    )

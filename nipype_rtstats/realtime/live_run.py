@@ -1,0 +1,112 @@
+"""A run whose grid is known: its analysis, and all that hears of it."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from nipype_rtstats.io.run import Frame, RunInfo
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.pipeline.analysis import Analysis
+from nipype_rtstats.pipeline.setup import Setup
+from nipype_rtstats.pipeline.step import Step, WorkingFrame
+from nipype_rtstats.realtime.backlog import Backlog
+from nipype_rtstats.realtime.dashboard import RunState
+from nipype_rtstats.realtime.pushed_events import PushedEvents
+from nipype_rtstats.realtime.result import FrameResult
+from nipype_rtstats.realtime.sinks.fan_out import FanOut
+from nipype_rtstats.realtime.storage.checkpoint import describe_run
+from nipype_rtstats.realtime.storage.claim import FolderClaim
+from nipype_rtstats.realtime.storage.writer import RunWriter
+from nipype_rtstats.realtime.warning_log import WarningLog
+from nipype_rtstats.settings.stream import StreamSettings
+
+
+@dataclass(frozen=True)
+class Links:
+    """A stream's connections with the outside, which are open before its run begins."""
+
+    sinks: FanOut
+    dashboard: RunState
+    warnings: WarningLog
+    events: PushedEvents
+
+
+class LiveRun(Step):
+    """Takes the frames of a stream. It is also the step of the pipeline that publishes them.
+
+    With a `claim` that holds a checkpoint, it goes on from there.
+    """
+
+    def __init__(
+        self,
+        settings: StreamSettings,
+        paradigm: Paradigm,
+        info: RunInfo,
+        links: Links,
+        claim: FolderClaim | None,
+    ) -> None:
+        self._settings, self._links, self._claim = settings, links, claim
+        self._resumed = claim.checkpoint if claim else None
+        if claim and self._resumed:
+            self._resumed.check_same("run", describe_run(info))
+            paradigm = replace(paradigm, pushed=tuple(claim.pushed_events()))
+        self.analysis = Analysis(Setup.check(settings, paradigm, info), deliver=self)
+        self._tr = self.analysis.setup.model.timing.tr
+        self._backlog = Backlog(self._tr)
+        self._result: FrameResult | None = None
+        self._writer: RunWriter | None = None
+        if self._resumed:
+            self.analysis.restore(self._resumed.notes, self._resumed.arrays)
+        links.warnings.save_in(self.analysis.log.warnings)
+        if self._resumed and info.identity:
+            self._start_writing(None)
+
+    def push(self, frame: Frame) -> FrameResult | None:
+        """Analyse, show and store a frame; return its result if it has one."""
+        dashboard = self._links.dashboard
+        self._start_writing(frame)
+        if not self._wants(frame.volume):
+            return None
+        self._add_pushed_events(frame)
+        dashboard.arrive(frame.volume, self._tr)
+        result = self._result if self.analysis.push(frame) else None
+        dashboard.show(self.analysis, self._backlog.maps, self._backlog.maps_volume)
+        if self._writer:
+            self._writer.add(frame, result)
+        return result
+
+    def take(self, frame: WorkingFrame) -> None:
+        """Publish the frame's result, in the middle of `push`."""
+        table = self.analysis.log.table
+        self._backlog.refresh(frame, force=self._settings.snapshot_due(len(table)))
+        self._result = FrameResult(
+            **vars(frame.record()),
+            maps=self._backlog.maps,
+            maps_volume=self._backlog.maps_volume,
+            warnings=self._links.warnings.take_new(),
+            latency_ms=1000 * (time.perf_counter() - frame.complete_at),
+        )
+        self._links.sinks.send(self._result)
+        table[-1]["latency_ms"] = round(self._result.latency_ms, 3)
+
+    def _start_writing(self, first: Frame | None) -> None:
+        if self._claim and not self._writer:
+            self._writer = RunWriter(self._claim, self.analysis, first, self._links.warnings.warn)
+
+    def _wants(self, volume: int) -> bool:
+        analysed_before = self._resumed is not None and volume < self.analysis.log.next_volume
+        past_the_end = self.analysis.ended or volume >= (self._settings.frames or math.inf)
+        return not analysed_before and not past_the_end
+
+    def _add_pushed_events(self, frame: Frame) -> None:
+        end = self.analysis.setup.info.start_time + (frame.volume + 1) * (self._tr or 0.0)
+        self._links.events.set_clock(end, frame.complete_at)
+        if events := self._links.events.take():
+            self.analysis.add_events(events)
+            if self._writer:
+                self._writer.add_events(self.analysis.setup.paradigm.pushed)
+
+    def finish(self) -> Path | None:
+        """Write the final results; return their summary, if there is one."""
+        return self._writer.finish(self._links.warnings.take_new) if self._writer else None

@@ -1,0 +1,71 @@
+"""Results as JSON datagrams."""
+
+import json
+import math
+import socket
+from typing import Any
+
+from nipype_rtstats._errors import InputError
+from nipype_rtstats.preprocess.rigid import MOTION_NAMES
+from nipype_rtstats.realtime.network import parse_address
+from nipype_rtstats.realtime.result import FrameResult
+
+MESSAGE_VERSION = 1
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def as_message(result: FrameResult) -> dict[str, Any]:
+    """Return a result, less its images, in the types of JSON."""
+    return {
+        "type": "frame",
+        "volume": result.volume,
+        "latency_ms": result.latency_ms,
+        "motion": result.motion and dict(zip(MOTION_NAMES, result.motion, strict=True)),
+        "framewise_displacement": _number(result.framewise_displacement),
+        "dvars": _number(result.dvars),
+        "tsnr": _number(result.tsnr),
+        "spike": result.spike,
+        "censored": result.censored,
+        "regions": {
+            name: {kind: _number(value) for kind, value in values._asdict().items()}
+            for name, values in result.regions.items()
+        },
+        "n_active": {name: tested.n_active for name, tested in result.maps.items()},
+        "evidence": result.evidence,
+        "enough_evidence": result.enough_evidence,
+        "warnings": list(result.warnings),
+    }
+
+
+class UdpSink:
+    """Sends one JSON datagram per frame, and one at the end."""
+
+    def __init__(self, address: str) -> None:
+        host, port = parse_address(address, "udp")
+        try:
+            family, kind, _, _, target = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+        except OSError as error:
+            raise InputError(f"Cannot find the host of {address}: {error}.") from error
+        self._socket, self._target = socket.socket(family, kind), target
+        self._socket.settimeout(1.0)
+
+    def _post(self, message: dict[str, Any]) -> None:
+        content = json.dumps({"format_version": MESSAGE_VERSION, **message}).encode()
+        self._socket.connect(self._target)  # only a connected socket learns that nobody listens
+        try:
+            self._socket.send(content)
+        except ConnectionError:
+            self._socket.send(content)  # the refusal was of the last datagram, and held this one
+            raise
+
+    def send(self, result: FrameResult) -> None:
+        """Send a frame's message."""
+        self._post(as_message(result))
+
+    def close(self) -> None:
+        """Say that the run has ended."""
+        with self._socket:
+            self._post({"type": "end"})

@@ -1,0 +1,1 @@
+"""Where the runner's frames come from."""

@@ -1,0 +1,50 @@
+"""A finished run as a source."""
+
+from collections.abc import Iterator, Sequence
+
+from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.io.run import Frame, Run, RunInfo
+
+
+class FileSource:
+    """A finished run, yielded as fast as it is asked for.
+
+    Parameters
+    ----------
+    path
+        A 4D image, a list of 3D images, or a finished folder.
+    series
+        Which series of a folder to read.
+    """
+
+    def __init__(self, path: PathLike | Sequence[PathLike], *, series: str | None = None) -> None:
+        self.warnings: list[str] = []
+        self._path, self._series = path, series
+        self._run: Run | None = None
+        self._stopped = False
+
+    @property
+    def prefix(self) -> str:
+        """The run's BIDS entities."""
+        return info.prefix if (info := self.open()) else ""
+
+    def open(self) -> RunInfo | None:
+        """Read the run's geometry and timing; return None if stopped."""
+        if self._stopped:
+            return None
+        self._run = self._run or open_run(self._path, self._series)
+        return self._run.info
+
+    def frames(self) -> Iterator[Frame]:
+        """Yield the volumes in order."""
+        if self.open() is None or self._run is None:
+            return
+        for frame in self._run.frames():
+            if self._stopped:
+                return
+            yield frame
+
+    def stop(self) -> None:
+        """End the run after the current frame."""
+        self._stopped = True

@@ -1,0 +1,38 @@
+"""Bringing the checkpoints of earlier releases up to date."""
+
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats._types import Array
+
+# How the names of version 1's arrays start, and how they start now. The first that fits counts.
+_VERSION_1_NAMES = {
+    "monitor.held": "voxels.held",
+    "monitor.flags": "voxels.flags",
+    "monitor.motion_fit.": "motion.fit.",
+    "monitor.motion": "realign.motion",
+    "monitor.previous": "motion.previous",
+    "monitor.feedback.": "regions.",
+    "monitor.": "quality.",
+    "estimator.": "estimate.",
+    "declared.": "threshold.",
+    "whiteness.": "noise.",
+}
+
+
+def from_version_1(
+    notes: dict[str, Any], arrays: dict[str, Array]
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Give each array to the step that now owns it."""
+    moved = {_renamed(name): array for name, array in arrays.items()}
+    if "stopping.met" in moved:
+        moved["stopping.evidence"] = np.array(notes["table"][-1]["evidence"], float)
+    return notes, moved
+
+
+def _renamed(name: str) -> str:
+    for old, new in _VERSION_1_NAMES.items():
+        if name.startswith(old):
+            return new + name.removeprefix(old)
+    return name

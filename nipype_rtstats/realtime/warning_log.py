@@ -1,0 +1,41 @@
+"""Gathering a stream's warnings from its source, its threads and its analysis."""
+
+from collections import deque
+
+_MOST_WARNINGS = 500
+
+
+class WarningLog:
+    """Any thread may `warn` and read `all`; the runner's own calls the rest."""
+
+    def __init__(self) -> None:
+        self._from_threads: deque[str] = deque(maxlen=_MOST_WARNINGS)
+        self._from_source: list[str] = []
+        self._saved: list[str] = []
+        self._n_told = 0
+
+    def warn(self, text: str) -> None:
+        """Add a warning."""
+        self._from_threads.append(text)
+
+    def listen_to(self, warnings: list[str]) -> None:
+        """Follow the list that a source appends to."""
+        self._from_source = warnings
+
+    def save_in(self, warnings: list[str]) -> None:
+        """Follow the list that the analysis appends to and stores, and add the others to it."""
+        self._saved = warnings
+
+    def all(self) -> tuple[str, ...]:
+        """Return every warning so far, once."""
+        return tuple(dict.fromkeys([*self._saved, *self._from_source, *self._from_threads.copy()]))
+
+    def take_new(self) -> tuple[str, ...]:
+        """Save the source's and the threads' warnings; return all that are new since last time."""
+        heard = [self._from_threads.popleft() for _ in range(len(self._from_threads))]
+        for warning in (*self._from_source, *heard):
+            if len(self._saved) < _MOST_WARNINGS and warning not in self._saved:
+                self._saved.append(warning)
+        new = self._saved[self._n_told :]
+        self._n_told = len(self._saved)
+        return tuple(new)

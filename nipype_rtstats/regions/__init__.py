@@ -1,0 +1,1 @@
+"""Where a region lies in this head. Private to the package."""

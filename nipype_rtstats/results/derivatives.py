@@ -1,0 +1,53 @@
+"""What a study writes beside its runs' results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nipype_rtstats import __version__
+from nipype_rtstats._errors import InputError
+from nipype_rtstats.io.atomic import write_json
+from nipype_rtstats.io.bids.names import read_json
+from nipype_rtstats.io.images.reading import check_same_grid, read_volume
+from nipype_rtstats.io.images.writing import write_image
+from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.results.output_folder import OutputFolder
+
+_NAME = "nipype-rtstats"
+
+
+def prepare_derivatives(out: Path, sources: Sequence[Path]) -> None:
+    """Make `out` a BIDS derivatives data set, unless it is another data set already."""
+    path = out / "dataset_description.json"
+    taken = path.exists() and read_json(path).get("Name") != _NAME
+    if taken or any(out.resolve() == source.resolve() for source in sources):
+        raise InputError(f"{out} is another data set. Give an output folder of its own.")
+    OutputFolder(out).create()
+    description = {"Name": _NAME, "BIDSVersion": "1.9.0", "DatasetType": "derivative"}
+    write_json(path, description | {"GeneratedBy": [{"Name": _NAME, "Version": __version__}]})
+
+
+def shared_reference(
+    bold: Path, group: Sequence[Path], discard: int, path: Path
+) -> dict[str, Path]:
+    """Return the option that realigns a run to its group's first volume, if their grids agree.
+
+    Runs are combined voxel by voxel, so they must be realigned to the same place.
+    """
+    for candidate in group:
+        try:
+            first = open_run(candidate)
+            volume = np.abs(next(f.data for f in first.frames() if f.volume >= discard))
+        except (InputError, StopIteration):
+            continue  # that run's own fit will say what is wrong with it
+        try:
+            check_same_grid(open_run(bold).info.grid, bold, first.info.grid)
+        except InputError:
+            return {}
+        # Writing it again would make Nipype recompute every run.
+        if not path.exists() or not np.array_equal(read_volume(path)[0], volume, equal_nan=True):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_image(path, volume, first.info.grid)
+        return {"reference": path}
+    return {}

@@ -1,0 +1,1 @@
+"""Each option once, in named groups. Nothing here imports NumPy, so that ``--help`` is instant."""

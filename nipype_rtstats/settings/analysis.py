@@ -1,0 +1,213 @@
+"""Every option that a fit and a stream share: its default, its checks and its help."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats._options import flag
+from nipype_rtstats.methods import METHODS
+from nipype_rtstats.methods.base import Feature, Method
+from nipype_rtstats.settings.groups import (
+    feedback_option,
+    input_option,
+    model_option,
+    output_option,
+    preprocessing_option,
+    threshold_option,
+)
+from nipype_rtstats.settings.with_methods import OptionsWithMethods
+
+RESPONSE_FROM_DATA = "poisson:auto"
+_NEEDS = {
+    "confound_columns": "confounds",
+    "reference": "realign",
+    "motion_regressors": "realign",
+    "baseline": "roi",
+    "stop_contrast": "stop_on",
+    "end_on_stop": "stop_on",
+}
+_EXCLUSIVE = (
+    ("phase", "imaginary"),
+    ("window", "forgetting"),
+    ("window", "stop_band"),
+    ("window", "save_fitted"),
+    ("design", "slice_timing"),
+    ("stop_band", "slice_timing"),
+    ("stop_band", "save_fitted"),
+)
+
+
+class Settings(OptionsWithMethods):
+    """What to fit, and how.
+
+    Attributes
+    ----------
+    detector
+        The chosen method, with the values of its own options.
+    """
+
+    detector: Method
+
+    # fmt: off
+    events: tuple[str, ...] = input_option(
+        (), "file", "BIDS events, or one FSL three-column file per condition. Onsets count from "
+        "the first stored volume, discarded or not.", "FILE", many=True)
+    design: str | None = input_option(
+        None, "file", "Instead of events: a table with one named column per regressor and one row "
+        "per volume, used as it is.", "FILE")
+    confounds: str | None = input_option(
+        None, "file", "A table of nuisance regressors, one row per volume.", "FILE")
+    confound_columns: tuple[str, ...] = input_option(
+        (), "text", "A name or pattern, such as 'trans_?', that picks confounds. Default: all.",
+        "NAME", many=True)
+    tr: float | None = input_option(
+        None, "float", "Seconds between volumes. Default: the sidecar's, then the header's.", "S",
+        least=0.01, most=60)
+    discard: int = input_option(0, "int", "Volumes to leave out at the start.", "N", least=0)
+    censor: tuple[int, ...] = input_option(
+        (), "int", "A volume, counted from 0, to treat as missing.", "N", many=True, least=0)
+    series: str | None = input_option(
+        None, "text", "Which series of a folder to read: its number or description.", "NAME")
+    phase: str | None = input_option(
+        None, "file", "The phase series that goes with a magnitude series.", "FILE",
+        feature=Feature.PHASE, folder=True)
+    phase_units: str = input_option(
+        "auto", "text", "auto takes the sidecar's Units, or else the range of the first volume.",
+        choices=("auto", "rad", "deg", "siemens", "siemens-signed"), feature=Feature.PHASE)
+    phase_series: str | None = input_option(
+        None, "text", "Which series of the phase folder to read.", "NAME", feature=Feature.PHASE)
+    imaginary: str | None = input_option(
+        None, "file", "Instead of a phase: the imaginary series that goes with a real one.",
+        "FILE", feature=Feature.PHASE)
+
+    method: str = model_option("ar", "text", "The detector.")
+    contrast: tuple[str, ...] = model_option(
+        (), "text", "Such as faces=face-house; separate the rows of an F test with ';'. Default: "
+        "each condition against baseline.", "NAME=EXPR", many=True)
+    hrf: str | None = model_option(
+        None, "text", "The response: spm or glover, with +derivative or +derivative+dispersion if "
+        "wanted; fir:BINS; square:DELAY; poisson:LAMBDA; gamma:DELAY,DISPERSION. Default: spm, "
+        "or that of the method's paper.", "NAME")
+    drift_order: int | None = model_option(
+        None, "int", "The highest power of time in the design. Default: 3, or that of the "
+        "method's paper; 0 with a high-pass.", "N", least=0, most=10)
+    high_pass: float | None = model_option(
+        None, "float", "Model drift with the cosines whose period is at least this long.", "S",
+        least=1)
+    motion_regressors: int = model_option(
+        0, "int", "Model the estimated motion: its 6 parameters, 12 with their differences, or 24 "
+        "with the squares of both.", "N", least=0, most=24)
+    slice_timing: bool = model_option(
+        False, "flag", "Give each slice a design for its own acquisition time.",
+        feature=Feature.SLICE_TIMING)
+    period: float | None = model_option(
+        None, "float", "The length of a cycle of the task. Default: from the events.", "S",
+        least=0.02, feature=Feature.PERIOD)
+    window: int | None = model_option(
+        None, "int", "Fit only the last so many frames.", "N", least=3, most=10_000,
+        feature=Feature.WINDOW)
+    forgetting: float = model_option(
+        1.0, "float", "Weigh each frame by this to the power of its age, such as 0.98.", "X",
+        least=0.5, most=1, feature=Feature.FORGETTING)
+
+    mask: str = preprocessing_option(
+        "auto", "file", "The voxels to analyse; auto finds the head in the first kept volume.",
+        "auto|all|FILE", choices=("auto", "all"))
+    realign: bool = preprocessing_option(False, "flag", "Correct head motion.")
+    reference: str | None = preprocessing_option(
+        None, "file", "A volume on the run's grid to realign to. Default: the first kept one.",
+        "FILE")
+    fwhm: float = preprocessing_option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
+    spike_fd: float = preprocessing_option(
+        0.5, "float", "The framewise displacement above which a frame is a spike.", "MM", least=0)
+    spike_dvars: float = preprocessing_option(
+        1.5, "float", "The multiple of the recent median DVARS above which a frame is a spike.",
+        "X", least=1)
+    censor_spikes: bool = preprocessing_option(False, "flag", "Leave spikes out of the fit.")
+    stop_band: tuple[str, ...] = preprocessing_option(
+        (), "text", "Frequencies in Hz that a fit filters out, such as 0.2-0.35.", "LOW-HIGH",
+        many=True, feature=Feature.STOP_BAND)
+
+    threshold: str = threshold_option(
+        "fdr:0.05", "text", "With an error rate: uncorrected, bonferroni, fdr or rft; anytime, "
+        "anytime-bonferroni or anytime-fdr, which hold however often you look; in a fit, "
+        "permutation or permutation-fdr. With the value to reach: z or rho.", "KIND:LEVEL")
+    one_sided: bool = threshold_option(
+        False, "flag", "Count only positive effects, in p and the threshold.")
+    permutations: int = threshold_option(
+        999, "int", "Shuffles for a permutation threshold.", "N", least=19, most=1_000_000,
+        feature=Feature.PERMUTATION)
+    z_fwhm: float = threshold_option(
+        0.0, "float", "Smooth the z map, which lowers its null variance.", "MM", least=0, most=50,
+        feature=Feature.Z_SMOOTHING)
+    anytime_scale: float = threshold_option(
+        1.0, "float", "The effect, in standard deviations of the noise, that anytime thresholds "
+        "and the stopping rule are most sensitive to.", "X", least=0.001, most=1000,
+        feature=Feature.ANYTIME)
+    stop_on: str | None = threshold_option(
+        None, "text", "There is enough evidence once a region's mean, or so many voxels, are "
+        "active: region:NAME or voxels:N.", "RULE", feature=Feature.ANYTIME)
+    stop_level: float = threshold_option(
+        0.01, "float", "The chance that the stopping rule is met without any effect.", "P",
+        least=1e-12, most=0.5, feature=Feature.ANYTIME)
+    stop_contrast: str | None = threshold_option(
+        None, "text", "The contrast of the stopping rule. Default: the first.", "NAME",
+        feature=Feature.ANYTIME)
+    end_on_stop: bool = threshold_option(
+        False, "flag", "End the run when the stopping rule is met.", feature=Feature.ANYTIME)
+
+    roi: tuple[str, ...] = feedback_option(
+        (), "file", "A mask or a label image, whose regions are measured in every frame.", "FILE",
+        many=True)
+    baseline: str | None = feedback_option(
+        None, "text", "The condition that percent change is measured against. Default: the time "
+        "without any event.", "NAME")
+    baseline_delay: float = feedback_option(
+        4.0, "float", "How long the baseline lags behind the events.", "S", least=0, most=60)
+
+    report: bool = output_option(True, "flag", "Write report.html.")
+    overwrite: bool = output_option(False, "flag", "Replace an earlier run's results.")
+    threads: int | None = output_option(
+        None, "int", "Default: the usable cores, up to 8. Results do not depend on it.", "N",
+        least=1, most=256)
+    save_fitted: bool = output_option(
+        False, "flag", "Write the fitted signal as a 4D image.", feature=Feature.FITTED_SIGNAL)
+    # fmt: on
+
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        self._check_combinations()
+        kind = METHODS[self.method]
+        detector = kind(**{name: getattr(self, name) for name in kind.declared()})
+        object.__setattr__(self, "detector", detector)
+
+    def _check_combinations(self) -> None:
+        for name, declared in self.declared().items():
+            if self.is_set(name) and declared.methods and self.method not in declared.methods:
+                raise InputError(
+                    f"{flag(name)} applies to the method {listing(declared.methods)}, not to "
+                    f"{self.method!r}. Leave it out, or change --method."
+                )
+        for name in ("events", "hrf", "drift_order", "high_pass"):
+            if self.design and getattr(self, name) not in (None, ()):
+                raise InputError(
+                    f"--design is used as it is, so {flag(name)} has no effect. Leave one out."
+                )
+        if self.motion_regressors not in (0, 6, 12, 24):
+            raise InputError(f"--motion-regressors is {self.motion_regressors}. Give 6, 12 or 24.")
+        for name, needed in _NEEDS.items():
+            if getattr(self, name) and not getattr(self, needed):
+                raise InputError(f"{flag(name)} works only together with {flag(needed)}.")
+        for first, second in _EXCLUSIVE:
+            if self.is_set(first) and self.is_set(second):
+                raise InputError(f"{flag(first)} and {flag(second)} do not go together.")
+
+    def input_files(self) -> list[Path]:
+        """List the files that the options name."""
+        return [
+            Path(value)
+            for name, declared in self.declared().items()
+            if declared.kind == "file"
+            for value in (getattr(self, name) if declared.many else [getattr(self, name)])
+            if value is not None and value not in declared.choices
+        ]

@@ -1,0 +1,1 @@
+"""The phantom. Private to the package."""
