@@ -3,21 +3,27 @@
 import inspect
 
 from nipype_rtstats import interfaces
-from nipype_rtstats._options import flag
-from nipype_rtstats.interfaces.fitting import Detector
+from nipype_rtstats._options import by_group, flag
+from nipype_rtstats.interfaces.fitting import NOT_INPUTS, Detector
 from nipype_rtstats.interfaces.outputs import MapsOutputSpec
 from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.groups import ORDER
 from nipype_rtstats.settings.phantom import PhantomSettings
 from nipype_rtstats.settings.stream import StreamSettings
 from nipype_rtstats.settings.study import StudySettings
 from tests.benchmarks.pages import publish, table
 
 
-def options(kind, skip=()):
+def grouped_options():
+    return "\n".join(
+        f"### {group}\n\n{options(members)}"
+        for group, members in by_group(StreamSettings.declared()).items()
+    )
+
+
+def options(declared):
     rows = []
-    for name, option in kind.declared().items():
-        if name in skip:
-            continue
+    for name, option in declared.items():
         value = "" if option.kind == "flag" else f" {option.metavar or 'NAME'}".replace("|", r"\|")
         spelling = f"--no-{name}" if option.default is True else flag(name)
         text = (
@@ -26,7 +32,9 @@ def options(kind, skip=()):
         if option.choices and option.kind == "text":
             text += f" One of {', '.join(option.choices)}."
         text += " Repeatable." * option.many
-        if option.methods:
+        if option.group in ORDER and name not in Settings.declared():
+            text += " Only `stream`."
+        if len(option.methods) > 1:
             text += f" For {', '.join(option.methods)}."
         default = ", ".join(option.default) if option.many else option.default
         rows.append(
@@ -42,6 +50,15 @@ def options(kind, skip=()):
 def traits(spec, skip=()):
     names = sorted(set(spec().copyable_trait_names()) - set(skip))
     return [[f"`{name}`", spec().trait(name).desc.replace("``", "`")] for name in names]
+
+
+def detector_options():
+    rows = []
+    for group, members in by_group(Settings.declared()).items():
+        if names := [f"`{name}`" for name in members if name not in NOT_INPUTS]:
+            anchor = group.lower().replace(" ", "-")
+            rows.append([f"[{group}](options.md#{anchor})", ", ".join(names)])
+    return table(["Group", "Inputs"], rows)
 
 
 def other_interfaces():
@@ -64,17 +81,17 @@ def other_interfaces():
             rows += [["Out", *row] for row in traits(kind.output_spec)]
         if names & shared and not inherited:
             note += " Options: " + ", ".join(f"`{n}`" for n in sorted(names & shared)) + "."
-        summary = inspect.getdoc(kind).replace("``", "`")
+        summary = inspect.getdoc(kind).partition("\n\n")[0].replace("``", "`")
         text += f"### {name}\n\n{summary}{note}\n\n{table(['', 'Name', 'Meaning'], rows)}\n"
     return text
 
 
 def blocks():
     return {
-        ("options.md", "fit"): options(Settings),
-        ("options.md", "stream"): options(StreamSettings, Settings.declared()),
-        ("options.md", "bids"): options(StudySettings),
-        ("options.md", "simulate"): options(PhantomSettings),
+        ("options.md", "analysis"): grouped_options(),
+        ("interfaces.md", "options"): detector_options(),
+        ("options.md", "bids"): options(StudySettings.declared()),
+        ("options.md", "simulate"): options(PhantomSettings.declared()),
         ("interfaces.md", "inputs"): table(
             ["Input", "Meaning"], traits(interfaces.FitAR.input_spec, Settings.declared())
         ),

@@ -47,7 +47,9 @@ class CommandWithOptions(click.Command):
         return [*super().get_params(ctx), *declared]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections = {"Options": super().get_params(ctx)}
+        sections: dict[str, list[click.Parameter]] = {
+            "Options": [each for each in super().get_params(ctx) if isinstance(each, click.Option)]
+        }
         for group, options in by_group(self._declared()).items():
             sections[group] = sections.get(group, []) + list(starmap(_parameter, options.items()))
         for title, parameters in sections.items():

@@ -37,13 +37,12 @@ class Pipeline:
         self.noise = (
             CheckNoise(setup, head, log, self.estimate) if noise_can_be_checked(settings) else None
         )
+        realign = Realign(head, grid, self.voxels.screen, threads) if settings.realign else None
         # A step's name is also that of its state in checkpoints.
         line: dict[str, Step | None] = {
             "voxels": self.voxels,
-            "realign": Realign(head, grid, self.voxels.screen, threads)
-            if settings.realign
-            else None,
-            "motion": FollowMotion(setup, log) if settings.realign else None,
+            "realign": realign,
+            "motion": FollowMotion(setup, log) if realign else None,
             "smooth": Smooth(head, grid, settings.fwhm, threads) if settings.fwhm else None,
             "quality": self.quality,
             "regions": MeasureRegions(setup) if setup.regions else None,

@@ -30,14 +30,13 @@ class TimeCourses(Step):
     """Every analysed voxel's prepared values, to three digits of their change from the first.
 
     When the memory is full, every second frame is let go. One thread may add while others read.
-    `like` is a frame of the same size and brightness as those to come.
+    `like` is an array with an item for each voxel.
     """
 
     def __init__(self, like: Array, task_columns: Array) -> None:
         room = min(max(MOST_BYTES // (2 * len(like)), 8), MOST_FRAMES) // 2 * 2
-        self._first = np.nan_to_num(_real(like).astype(float), posinf=0, neginf=0)
+        self._first, self._unit = np.zeros(len(like)), 1.0  # changes count from the first frame
         self._task = task_columns
-        self._unit = float(np.abs(self._first).mean()) / 100 or 1.0
         self._changes = np.empty((room, len(like)), np.float16)
         self._changes.fill(0)  # claims the memory now, and not in the middle of a scan
         self._rows, self._volumes = np.zeros((room, len(task_columns))), np.zeros(room, int)
@@ -50,7 +49,7 @@ class TimeCourses(Step):
         """Make the memory, if a report or a dashboard will show it."""
         settings = setup.settings
         if settings.report or (isinstance(settings, StreamSettings) and settings.dashboard):
-            return cls(head.first.ravel(order="F")[head.index], setup.model.task_columns)
+            return cls(head.index, setup.model.task_columns)
         return None
 
     def take(self, frame: WorkingFrame) -> None:
@@ -61,6 +60,7 @@ class TimeCourses(Step):
         """Take a frame of the fit."""
         if not self._count:
             self._first[:] = _real(values)
+            self._unit = float(np.abs(self._first).mean()) / 100 or 1.0
         self._count += 1
         if (self._count - 1) % self.stride:
             return
