@@ -95,8 +95,8 @@ class Method(Options):
         For the design. Without a response, `design` must not need one.
     one_row
         Whether it can test only contrasts of one row.
-    least_cycles
-        The cycles of a periodic task that it needs.
+    compares_cycles
+        Whether it needs at least two cycles of a periodic task.
     threshold_conflicts
         Its options under which a rho or permutation threshold does not hold.
     noise_remedy
@@ -112,7 +112,7 @@ class Method(Options):
     default_hrf: ClassVar[str | None] = "spm"
     default_drift_order: ClassVar[int] = 3
     one_row: ClassVar[bool] = False
-    least_cycles: ClassVar[int] = 0
+    compares_cycles: ClassVar[bool] = False
     threshold_conflicts: ClassVar[tuple[str, ...]] = ()
     noise_remedy: ClassVar[str] = "--method ar"
     option_sentences: ClassVar[Mapping[str, str]] = {}

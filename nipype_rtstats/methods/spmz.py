@@ -19,7 +19,7 @@ class SpmzMethod(Method):
     default_hrf = "poisson:7.69"
     default_drift_order = 0
     one_row = True
-    least_cycles = 2
+    compares_cycles = True
     option_sentences: ClassVar = {
         "temporal_fwhm": "Data and design were smoothed in time by {temporal_fwhm:g} frames."
     }

@@ -50,9 +50,9 @@ def settle_timing(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Timi
                 "show no period. Give --period in seconds, or choose another method."
             )
         cycles = (n_volumes - settings.discard) * tr / period if n_volumes else math.inf
-        if cycles < method.least_cycles - 1e-3:
+        if method.compares_cycles and cycles < 2 - 1e-3:
             raise InputError(
-                f"{method.name} needs at least {method.frames_needed()}, but {info.name} has "
-                f"{cycles:.2f} of {period:g} s. Choose another method."
+                f"{method.name} compares cycles with each other and needs at least two cycles, but "
+                f"{info.name} has {cycles:.2f} of {period:g} s. Choose another method."
             )
     return Timing(tr, n_volumes, period, tuple(warnings))
