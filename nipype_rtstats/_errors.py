@@ -5,11 +5,26 @@ from collections.abc import Iterable
 
 
 class RtstatsError(Exception):
-    """Base of every error that the package raises on purpose."""
+    """Base of every error that the package raises on purpose.
+
+    Catch it to tell a refusal, whose message is written for the user, from a bug.
+    """
 
 
 class InputError(RtstatsError, ValueError):
-    """A file, option or array cannot be used. The message names the cause and the remedy."""
+    """A file, option or array cannot be used. The message names the cause and the remedy.
+
+    It is a `ValueError` too.
+
+    Examples
+    --------
+    >>> from nipype_rtstats.design import Design
+    >>> try:
+    ...     Design.from_events([(10, 20, "tap")], tr=0)
+    ... except InputError as error:
+    ...     print(error)
+    The TR must be a positive number of seconds, not 0.
+    """
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -24,6 +24,11 @@ class Event(NamedTuple):
         Events of one condition add up in one regressor.
     amplitude
         The height of the event.
+
+    Examples
+    --------
+    >>> Event(onset=10, duration=2, condition="face")
+    Event(onset=10, duration=2, condition='face', amplitude=1.0)
     """
 
     onset: float

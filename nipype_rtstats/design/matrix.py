@@ -37,6 +37,19 @@ def _table_columns(table: Mapping[str, ArrayLike]) -> tuple[_Columns, int]:
 class Design:
     """Regressors for a run. Make one with `from_events`, `from_period` or `from_table`.
 
+    A row depends only on its volume's number, so the length of the run need not be known.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The names of the columns, all different.
+    parts : sequence of callable
+        Each takes volume numbers and returns some of the columns, as (volumes, columns).
+    conditions : mapping of str to sequence of str
+        For each condition, the columns that its name stands for in a contrast.
+    n_rows : int, optional
+        How many volumes the parts can describe. Default: any number.
+
     Attributes
     ----------
     names : tuple of str
@@ -99,27 +112,32 @@ class Design:
 
         Parameters
         ----------
-        events
-            `Event` objects, or tuples of their fields.
-        tr
+        events : iterable of Event or tuple
+            Each is (onset, duration, condition) in seconds, with an amplitude if wanted.
+        tr : float
             Seconds between volumes.
-        hrf
+        hrf : str
             ``spm`` or ``glover``, optionally with ``+derivative`` or ``+derivative+dispersion``;
             ``fir:BINS``; ``square:DELAY``; ``poisson:LAMBDA``; ``gamma:DELAY,DISPERSION``.
-        drift_order
-            The highest power of time.
-        high_pass
+        drift_order : int
+            The highest power of time, from 0 (a constant alone) to 10.
+        high_pass : float, optional
             Adds the cosines with a period of at least this many seconds. Needs `n_volumes`.
-        n_volumes
+        n_volumes : int, optional
             Stored volumes, discarded ones counted.
-        confounds
+        confounds : mapping of str to array_like, optional
             Named columns with a value for every stored volume.
-        discard
+        discard : int
             Volumes before the first one that is analysed.
-        start_time
-            The time at which volume 0 is sampled, on the clock of the onsets.
-        conditions
+        start_time : float
+            The time in seconds at which volume 0 is sampled, on the clock of the onsets.
+        conditions : iterable of str
             Names that get regressors even if they have no events yet.
+
+        Returns
+        -------
+        Design
+            Its columns are the drift, the confounds, and then the conditions sorted by name.
         """
         _check_tr(tr)
         bases = response_bases(hrf, tr)
@@ -152,8 +170,38 @@ class Design:
     ) -> "Design":
         """Span any response that repeats every `period` seconds, by a truncated Fourier series.
 
-        The contrast `name` tests all of its `dimension` cosines and sines together. The other
-        parameters are those of `from_events`.
+        Use it for a periodic task whose response has an unknown shape or delay.
+
+        Parameters
+        ----------
+        period : float
+            Seconds in one cycle of task and rest.
+        tr : float
+            Seconds between volumes.
+        dimension : int
+            Columns in the series: a cosine and a sine for each harmonic, so an even number.
+        name : str
+            The name of the contrast that tests all of those columns together.
+        drift_order : int
+            The highest power of time, from 0 (a constant alone) to 10.
+        high_pass : float, optional
+            Adds the cosines with a period of at least this many seconds. Needs `n_volumes`.
+        n_volumes : int, optional
+            Stored volumes, discarded ones counted.
+        confounds : mapping of str to array_like, optional
+            Named columns with a value for every stored volume.
+        discard : int
+            Volumes before the first one that is analysed.
+
+        Returns
+        -------
+        Design
+            Its columns are the drift, the confounds, and then the series.
+
+        Examples
+        --------
+        >>> Design.from_period(40, tr=2, dimension=2).names
+        ('constant', 'drift_1', 'task_cos_1', 'task_sin_1')
         """
         _check_tr(tr)
         frames = period_in_frames(period, tr)
@@ -191,7 +239,26 @@ class Design:
     def from_table(
         cls, table: Mapping[str, ArrayLike], *, confounds: Mapping[str, ArrayLike] | None = None
     ) -> "Design":
-        """Use named columns as they are, with one row per stored volume. Nothing is added."""
+        """Use named columns as they are, with one row per stored volume. Nothing is added.
+
+        Parameters
+        ----------
+        table : mapping of str to array_like
+            The columns, a constant among them if one is wanted. Each is a condition, unless it is
+            constant or named like a nuisance: ``drift_1``, ``cosine_1``, ``trans_x``, ``rot_x``.
+        confounds : mapping of str to array_like, optional
+            More columns, which come first and are not conditions.
+
+        Returns
+        -------
+        Design
+            It has rows for as many volumes as the shorter of the two tables.
+
+        Examples
+        --------
+        >>> Design.from_table({"constant": [1, 1, 1], "tap": [0, 1, 0]}).conditions
+        ('tap',)
+        """
         sizes, parts, names = [], [], []
         for given in (confounds, table) if confounds is not None else (table,):
             columns, n_rows = _table_columns(given)
@@ -215,7 +282,18 @@ class Design:
         return Design([*names, *self.names], parts, columns, self._n_rows)
 
     def rows(self, volumes: ArrayLike) -> Array:
-        """Return the rows (volumes, regressors) of stored volumes, which count from 0."""
+        """Return the design's rows for some volumes.
+
+        Parameters
+        ----------
+        volumes : int or array_like of int
+            Volume numbers, from 0, with discarded volumes counted.
+
+        Returns
+        -------
+        ndarray, shape (volumes, regressors)
+            The columns are in the order of `names`.
+        """
         wanted = np.atleast_1d(np.asarray(volumes, dtype=np.int64))
         if len(wanted) and wanted.min() < 0:
             raise InputError(f"Volumes count from 0, so there is no volume {wanted.min()}.")
@@ -234,11 +312,34 @@ class Design:
         return rows
 
     def contrast(self, expression: str) -> Array:
-        """Turn an expression into weights (rows, regressors). ``;`` separates rows of an F test."""
+        """Turn an expression into the weights that an estimator's ``test`` takes.
+
+        Parameters
+        ----------
+        expression : str
+            Arithmetic on the names of conditions or columns, such as ``(face + house) / 2``.
+            ``;`` separates the rows of an F test. Quote a name that reads like an expression.
+
+        Returns
+        -------
+        ndarray, shape (rows, regressors)
+            A condition that has several tested columns gives a row for each.
+
+        Raises
+        ------
+        InputError
+            If the expression cannot be read, or a name is unknown.
+        """
         return parse_contrast(expression, self._terms)
 
     def default_contrasts(self) -> dict[str, Array]:
-        """Return each condition against baseline: an F test where it has several columns."""
+        """Return each condition against baseline: an F test where it has several columns.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Weights (rows, regressors) by the condition's name.
+        """
         return {name: self._terms[name].copy() for name in self.conditions}
 
 

@@ -38,10 +38,29 @@ class AR(SumsReader):
 
     Parameters
     ----------
-    n_voxels, n_regressors, forgetting, threads
-        As for `OLS`.
-    order
-        The number of coefficients, up to 8.
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    order : int
+        The number of coefficients, from 1 to 8. A short TR may need more than one.
+    forgetting : float
+        Below 1, a frame's weight is this to the power of its age in frames. The variance and the
+        degrees of freedom allow for the weights.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
+
+    Examples
+    --------
+    >>> from nipype_rtstats.design import Design
+    >>> design = Design.from_events([(20, 20, "tap"), (80, 20, "tap")], tr=2, drift_order=1)
+    >>> rows = design.rows(range(70))
+    >>> frames = np.random.default_rng(0).normal(100, 1, (70, 3))
+    >>> frames[:, 0] += 3 * rows[:, -1]  # the first voxel responds
+    >>> model = AR(n_voxels=3, n_regressors=len(design.names))
+    >>> model.update(frames, rows)
+    >>> model.test(design.contrast("tap")).p < 0.001
+    array([ True, False, False])
     """
 
     def __init__(
@@ -66,12 +85,36 @@ class AR(SumsReader):
         self._noise: tuple[Array, Array, Array]
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         super().restore(state)
         self._fitted_at = -1
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return t with ``effect`` and ``variance``, or F; also ``ar1``, ``ar2`` and so on."""
+        """Test a contrast against zero in every voxel, allowing for the voxel's autocorrelation.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            t with the maps ``effect`` and ``variance``, or F for several rows. Both have the
+            coefficients ``ar1``, ``ar2`` and so on. None until the contrast can be estimated with
+            6 residual degrees of freedom, or 25 + 15 * order for an order above 1.
+        """
         sums = self._sums
         weights = sums.test_weights(contrast)
         if weights is None or sums.effective_dof < least_dof(self._order):

@@ -12,26 +12,73 @@ from nipype_rtstats.estimators.statistic import Statistic
 
 
 class Estimator(Protocol):
-    """A model fitted to every voxel, with work and memory per frame that never grow."""
+    """A model fitted to every voxel, with work and memory per frame that never grow.
+
+    This is the protocol that every estimator follows: give it frames with `update`, and call `test`
+    whenever a map is wanted. Frames are flat arrays, so mask and flatten each volume first. To have
+    that done, with smoothing and thresholds, use `nipype_rtstats.realtime.Runner`.
+    """
 
     @property
     def n_frames(self) -> int:
-        """Frames absorbed."""
+        """How many frames `update` has taken. Skipped frames do not count."""
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
+        """Add one frame, or several consecutive ones, to the fit.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            The voxels' intensities, oldest frame first.
+        rows : array_like, shape (m, n_regressors) or (n_regressors,)
+            The design's row for each frame, as `Design.rows` gives them.
+        """
 
     def skip(self, count: int = 1) -> None:
-        """Note that `count` frames are left out before the next one."""
+        """Mark a gap, so that the frames on either side are not taken for neighbours in time.
+
+        Parameters
+        ----------
+        count : int
+            How many frames are missing or censored before the next one.
+        """
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Test weights (p,) or (rows, p) against zero. None until the frames so far allow it."""
+        """Test a contrast against zero in every voxel, on the frames so far.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            None while there are too few frames, or a condition in the contrast has not occurred.
+        """
 
     def state(self) -> dict[str, Array]:
-        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        """Copy the fit, so that `restore` can return to it later or in another process.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Plain arrays, such as `numpy.savez` stores.
+        """
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
 
 
 class SumsReader:
@@ -42,22 +89,53 @@ class SumsReader:
 
     @property
     def n_frames(self) -> int:
-        """Frames absorbed."""
+        """How many frames `update` has taken. Skipped frames do not count."""
         return self._sums.n_frames
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
+        """Add one frame, or several consecutive ones, to the fit.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            The voxels' intensities, oldest frame first.
+        rows : array_like, shape (m, n_regressors) or (n_regressors,)
+            The design's row for each frame, as `Design.rows` gives them.
+        """
         self._sums.update(frames, rows)
 
     def skip(self, count: int = 1) -> None:
-        """Note that `count` frames are left out before the next one."""
+        """Mark a gap, so that the frames on either side are not taken for neighbours in time.
+
+        Parameters
+        ----------
+        count : int
+            How many frames are missing or censored before the next one.
+        """
         self._sums.skip(count)
 
     def state(self) -> dict[str, Array]:
-        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        """Copy the fit, so that `restore` can return to it later or in another process.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Plain arrays, such as `numpy.savez` stores.
+        """
         return {**state_header(self), **self._sums.state()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         check_header(self, state)
         self._sums.restore(state)

@@ -62,18 +62,47 @@ class _RatioTest(SumsReader):
 class Magnitude(_RatioTest):
     """Rowe's magnitude-only likelihood ratio test (Eq. 8), the twin of `Complex`.
 
+    Run it beside `Complex` to see what the phase adds. It takes the noise to be white.
+
     Parameters
     ----------
-    n_voxels, n_regressors, null_value, threads
-        As for `Complex`.
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    null_value : float or array_like
+        gamma in the null hypothesis C beta = gamma: one number, or one per row. Default: zero.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb magnitudes, or complex frames of which the magnitude is taken."""
+        """Add one frame, or several consecutive ones, to the fit.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            Magnitudes, or complex values of which the magnitude is taken.
+        rows : array_like, shape (m, n_regressors) or (n_regressors,)
+            The design's row for each frame, as `Design.rows` gives them.
+        """
         self._sums.update(np.abs(frames) if np.iscomplexobj(frames) else frames, rows)
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return what `Complex.test` does, without the phases."""
+        """Test a contrast against `null_value` in every voxel, by the likelihood ratio lambda.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            For one row, the signed root z of the map ``chi2`` = -2 log(lambda), with ``effect`` and
+            ``variance``; for several, chi-squared itself. Both have the noise's variance ``noise``,
+            and ``nullnoise`` under the null hypothesis. None until the contrast can be estimated.
+        """
         sums = self._sums
         constraint = _constraint(sums, contrast, self._null_value)
         if constraint is None:
@@ -91,12 +120,19 @@ class Magnitude(_RatioTest):
 class Complex(_RatioTest):
     """Rowe's model: a linear model for the magnitude, at a phase that is constant in each voxel.
 
+    It needs the phase as well as the magnitude, and gains over `Magnitude` where the signal is weak
+    beside the noise. It takes the noise to be white.
+
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    null_value
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    null_value : float or array_like
         gamma in the null hypothesis C beta = gamma: one number, or one per row. Default: zero.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     @cached_property
@@ -109,7 +145,15 @@ class Complex(_RatioTest):
         return RunningSums(1, self._sums.n_regressors, threads=1)
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb complex frames (m, voxels) with their design rows (m, p), or one of each."""
+        """Add one complex frame, or several consecutive ones, to the fit.
+
+        Parameters
+        ----------
+        frames : array_like of complex, shape (m, n_voxels) or (n_voxels,)
+            ``magnitude * np.exp(1j * phase)``, with the phase in radians. Real frames are refused.
+        rows : array_like, shape (m, n_regressors) or (n_regressors,)
+            The design's row for each frame, as `Design.rows` gives them.
+        """
         data = np.atleast_2d(frames)
         if not np.iscomplexobj(data):
             raise InputError("The complex method needs complex frames, and these have no phase.")
@@ -118,21 +162,48 @@ class Complex(_RatioTest):
         self._level.update(np.ones((len(data), 1)), rows)
 
     def state(self) -> dict[str, Array]:
-        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        """Copy the fit, so that `restore` can return to it later or in another process.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Plain arrays, such as `numpy.savez` stores.
+        """
         others = nest("imaginary", self._imaginary.state()) | nest("level", self._level.state())
         return super().state() | others
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         super().restore(state)
         self._imaginary.restore(unnest("imaginary", state))
         self._level.restore(unnest("level", state))
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return the signed root z of ``chi2`` = -2 log(lambda); for several rows, chi2 itself.
+        """Test a contrast against `null_value` in every voxel, by the likelihood ratio lambda.
 
-        The maps hold ``phase`` and the variance ``noise``, the same under the null hypothesis as
-        ``nullphase`` and ``nullnoise``, and for one row ``effect`` and ``variance``.
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            For one row, the signed root z of the map ``chi2`` = -2 log(lambda), with ``effect`` and
+            ``variance``; for several, chi-squared itself. Both have ``phase`` in radians and the
+            variance ``noise``, and the same under the null hypothesis as ``nullphase`` and
+            ``nullnoise``. None until the contrast can be estimated.
         """
         sums = self._sums
         constraint = _constraint(sums, contrast, self._null_value)
@@ -150,7 +221,19 @@ class Complex(_RatioTest):
         return _ratio_statistic(chi2, len(space), departure, maps)
 
     def coefficients(self, contrast: ArrayLike) -> tuple[Array, Array] | None:
-        """Return beta (p, voxels) without and with the constraint (Eqs. 10 and 11)."""
+        """Estimate every regressor's coefficient, without and with the null hypothesis.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            C in the null hypothesis C beta = gamma.
+
+        Returns
+        -------
+        tuple of two ndarray, or None
+            The free and the constrained beta (Rowe's Eqs. 10 and 11), each of the shape
+            (n_regressors, n_voxels). None until the contrast can be estimated.
+        """
         sums, statistic = self._sums, self.test(contrast)
         constraint = _constraint(sums, contrast, self._null_value)
         if statistic is None or constraint is None:

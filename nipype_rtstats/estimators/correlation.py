@@ -21,17 +21,23 @@ def partial_correlation(statistic: Statistic) -> Array:
 
 
 class Correlation(OLS):
-    """Cox et al. (1995). The contrast picks the reference; all other regressors are trends.
+    """Each voxel's correlation with a reference time course (Cox et al. 1995).
+
+    The contrast picks the reference. All other regressors are trends, which are removed from both.
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    confidence
-        The coverage of the amplitude's interval.
-    dof
-        Effective degrees of freedom, from a null run. They replace the nominal ones once those
-        are larger.
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    confidence : float
+        The coverage of the amplitude's interval, between 0 and 1.
+    dof : float, optional
+        Effective degrees of freedom, as `null_dof` finds them in a run without a task. They replace
+        the nominal ones once those are larger.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def __init__(
@@ -49,9 +55,19 @@ class Correlation(OLS):
         self._confidence, self._dof = confidence, dof or np.inf
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return t with ``rho``, and the amplitude ``effect`` between ``lower`` and ``upper``.
+        """Correlate every voxel with a reference, on the frames so far.
 
-        Several rows are a response space, and give F with the multiple correlation.
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            Weights that pick the reference. Several rows are a space of responses.
+
+        Returns
+        -------
+        Statistic or None
+            t with the correlation ``rho``, and the amplitude ``effect`` with its ``variance`` and
+            its bounds ``lower`` and ``upper``. Several rows give F, with the multiple correlation
+            as ``rho``. None until the contrast can be estimated.
         """
         nominal = super().test(contrast)
         if nominal is None:

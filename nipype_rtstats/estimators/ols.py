@@ -34,14 +34,18 @@ def least_squares_test(sums: RunningSums, weights: Array, signed: bool = True) -
 class OLS(SumsReader):
     """Least squares by a recursive Cholesky update (Cox et al. 1995). Exact in white noise.
 
+    The noise of fMRI is seldom white, which makes these p-values too small. `AR` allows for that.
+
     Parameters
     ----------
-    n_voxels, n_regressors
-        The lengths of a frame and of a design row.
-    forgetting
-        Below 1, a frame's weight is this to the power of its age. The variance and the degrees of
-        freedom allow for the weights.
-    threads
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    forgetting : float
+        Below 1, a frame's weight is this to the power of its age in frames. The variance and the
+        degrees of freedom allow for the weights.
+    threads : int, optional
         Default: the usable cores, up to eight. Results do not depend on it.
 
     Examples
@@ -69,7 +73,19 @@ class OLS(SumsReader):
             super().__init__(ForgettingSums(n_voxels, n_regressors, forgetting, threads=threads))
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return t with ``effect`` and ``variance``, or F. None until it can be estimated."""
+        """Test a contrast against zero in every voxel, on the frames so far.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            t with the maps ``effect`` and ``variance``, or F for several rows. None until the
+            contrast can be estimated with a degree of freedom to spare.
+        """
         weights = self._sums.test_weights(contrast)
         if weights is None or self._sums.effective_dof < 0.999:
             return None

@@ -11,14 +11,20 @@ from nipype_rtstats.kernels.rkf import refine
 
 
 class RKF(SumsReader):
-    """Table 1 of Roche et al. (2004), as published. Its z is too liberal: prefer `AR`.
+    """The refined Kalman filter: a linear model with AR(1) noise in each voxel.
+
+    This is Table 1 of Roche et al. (2004), as published. Its z is too liberal: prefer `AR`.
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    refinements
-        Passes of the refinement loop.
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    refinements : int
+        Passes of the loop that refines the effects and the AR(1) coefficient in turn.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def __init__(
@@ -30,7 +36,19 @@ class RKF(SumsReader):
         self._refinements = int(refinements)
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return z with ``effect``, ``variance`` and ``ar1``; chi-squared for several rows."""
+        """Test a contrast against zero in every voxel, on the frames so far.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            z with the maps ``effect``, ``variance`` and ``ar1``; for several rows, chi-squared with
+            ``ar1``. None until the contrast can be estimated with two degrees of freedom to spare.
+        """
         sums = self._sums
         weights = sums.test_weights(contrast)
         pairs = sums.n_frames - 1 - sums.gaps

@@ -16,11 +16,13 @@ from nipype_rtstats.estimators.statistic import Statistic
 class SliceWise:
     """Allows for slice timing in the model, and leaves the data alone (Roche et al. 2004).
 
+    Voxels that are acquired together share an estimator, whose design is sampled at their time.
+
     Parameters
     ----------
-    make
-        Makes an estimator for a number of voxels.
-    groups
+    make : callable
+        Takes a number of voxels and returns a new estimator, such as ``lambda n: AR(n, 4)``.
+    groups : array_like of int, shape (n_voxels,)
         For each voxel, which of the designs it takes, counting from 0.
     """
 
@@ -32,11 +34,19 @@ class SliceWise:
 
     @property
     def n_frames(self) -> int:
-        """Frames absorbed."""
+        """How many frames `update` has taken. Skipped frames do not count."""
         return next(iter(self._parts.values())).n_frames
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb frames (m, voxels) with rows (m, designs, p), or one of each."""
+        """Add one frame, or several consecutive ones, to the fit of every slice.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            The voxels' intensities, oldest frame first.
+        rows : array_like, shape (m, designs, n_regressors) or (designs, n_regressors)
+            For each frame, a row of each of the designs that `groups` counts.
+        """
         data, designs = np.atleast_2d(frames), np.asarray(rows)
         designs = designs[None] if designs.ndim == 2 else designs
         if (
@@ -52,12 +62,29 @@ class SliceWise:
             part.update(data.take(self._members[group], axis=1), designs[:, group])
 
     def skip(self, count: int = 1) -> None:
-        """Note that `count` frames are left out before the next one."""
+        """Mark a gap, so that the frames on either side are not taken for neighbours in time.
+
+        Parameters
+        ----------
+        count : int
+            How many frames are missing or censored before the next one.
+        """
         for part in self._parts.values():
             part.skip(count)
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Test every slice. None until all of them can be tested."""
+        """Test a contrast in every slice, and join the results in the order of the voxels.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            It has the maps of the estimator that `make` returns. None until all slices have a test.
+        """
         found = [statistic for part in self._parts.values() if (statistic := part.test(contrast))]
         if len(found) < len(self._parts):
             return None
@@ -78,14 +105,31 @@ class SliceWise:
         return replace(first, value=value, dof=dof, maps=maps, information=information)
 
     def state(self) -> dict[str, Array]:
-        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        """Copy the fit, so that `restore` can return to it later or in another process.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Plain arrays, such as `numpy.savez` stores.
+        """
         state = state_header(self)
         for group, part in self._parts.items():
             state |= nest(str(group), part.state())
         return state
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         check_header(self, state)
         for group, part in self._parts.items():
             part.restore(unnest(str(group), state))

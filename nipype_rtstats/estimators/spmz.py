@@ -23,21 +23,26 @@ _LONGEST_PERIOD = 400
 
 
 class SPMZ(SumsReader):
-    """Friston et al. (1994). Smoothness and degrees of freedom follow the frames as they come.
+    """SPM{z}: correlation with a periodic task, in temporally smooth noise (Friston et al. 1994).
 
-    A second set of sums fits one mean per phase of the cycle. What those leave over has the same
-    sums of squares as the differences between all pairs of cycles.
+    Smoothness and degrees of freedom follow the frames as they come. A second set of sums fits one
+    mean per phase of the cycle. What those leave over has the same sums of squares as the
+    differences between all pairs of cycles.
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    period
-        Frames in a cycle of the task.
-    voxelwise
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    period : float
+        Frames in a cycle of the task, from 2 to 400.
+    voxelwise : bool
         Use each voxel's own smoothness, and not that of all voxels together.
-    temporal_fwhm
-        Smooth frames and rows in time by this many frames.
+    temporal_fwhm : float
+        Smooth frames and rows in time with a Gaussian of this FWHM, in frames.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def __init__(
@@ -65,11 +70,19 @@ class SPMZ(SumsReader):
 
     @property
     def n_frames(self) -> int:
-        """Frames absorbed."""
+        """How many frames `update` has taken. Skipped frames do not count."""
         return int(self._counts[0])
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb consecutive frames (m, voxels) with their design rows (m, p), or one of each."""
+        """Add one frame, or several consecutive ones, to the fit.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            The voxels' intensities, oldest frame first.
+        rows : array_like, shape (m, n_regressors) or (n_regressors,)
+            The design's row for each frame, as `Design.rows` gives them.
+        """
         for frame, given in zip(
             *check_block(frames, rows, self._sums.n_voxels, self._p), strict=True
         ):
@@ -86,7 +99,13 @@ class SPMZ(SumsReader):
                 self._earlier[...] = np.vstack([row, self._earlier[:-1]])
 
     def skip(self, count: int = 1) -> None:
-        """Note that `count` frames are left out before the next one."""
+        """Mark a gap, so that the frames on either side are not taken for neighbours in time.
+
+        Parameters
+        ----------
+        count : int
+            How many frames are missing or censored before the next one.
+        """
         self._cycles.skip()
         self._counts[1] += count
         self._smoother.filled[...] = self._earlier[...] = 0
@@ -100,18 +119,41 @@ class SPMZ(SumsReader):
         }
 
     def state(self) -> dict[str, Array]:
-        """Copy the fit into plain arrays, such as `numpy.savez` stores."""
+        """Copy the fit, so that `restore` can return to it later or in another process.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Plain arrays, such as `numpy.savez` stores.
+        """
         own = {name: array.copy() for name, array in self._own().items()}
         return super().state() | nest("cycles", self._cycles.state()) | own
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         super().restore(state)
         self._cycles.restore(unnest("cycles", state))
         restore_arrays(self._own(), state)
 
     def smoothness(self) -> tuple[float, Array] | None:
-        """Return sigma_t in frames, over all voxels and for each. None before two whole cycles."""
+        """Estimate sigma_t, the width of the Gaussian that would make white noise this smooth.
+
+        Returns
+        -------
+        tuple of (float, ndarray), or None
+            sigma_t in frames, over all voxels and for each. None before two whole cycles.
+        """
         sums, p = self._cycles, self._cycles.n_regressors
         expected = 2.0 * (sums.n_frames - 1 - sums.gaps) - np.trace(sums.forms[0])
         if self._counts[1] < 2 * self._period - 1e-6 or sums.dof < 1 or expected < 0.5:
@@ -124,7 +166,19 @@ class SPMZ(SumsReader):
         return float(temporal.kernel_width(pooled)), temporal.kernel_width(r1)
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return z = rho sqrt(dof) (Eq. 9), with ``rho``, ``effect`` and ``smoothness``."""
+        """Correlate every voxel with a reference, and scale by the effective degrees of freedom.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,)
+            A weight for each regressor. Several rows are refused: `Subspace` tests those.
+
+        Returns
+        -------
+        Statistic or None
+            z = rho sqrt(dof) (Eq. 9), with the maps ``rho``, ``effect``, ``variance`` and
+            ``smoothness``. None before two whole cycles, or until the contrast can be estimated.
+        """
         sums, p = self._sums, self._p
         matrix = sums.checked(contrast)
         if len(matrix) > 1:

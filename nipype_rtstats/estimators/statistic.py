@@ -14,12 +14,14 @@ from nipype_rtstats.estimators import scores
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
-    """A test in every voxel. `z` and `p` are computed when first read.
+    """What an estimator's ``test`` returns: one contrast, tested in every voxel.
+
+    Arrays are flat, with the voxels in the frames' order. `z` and `p` are computed when first read.
 
     Attributes
     ----------
     kind
-        The null distribution of `value`.
+        The null distribution of `value`, which is ``t``, ``F``, ``z`` or ``chi2``.
     value
         The statistic, one per voxel. Voxels without noise or with a non-finite value hold zero.
     dof
@@ -33,6 +35,11 @@ class Statistic:
         What it estimates for all voxels together.
     information
         The noise's variance over the effect's, where anytime-valid inference is possible.
+
+    Examples
+    --------
+    >>> Statistic("t", np.array([2.0, -4.0]), dof=20).p.round(4)
+    array([0.0593, 0.0007])
     """
 
     kind: Literal["t", "F", "z", "chi2"]
@@ -62,5 +69,5 @@ class Statistic:
 
     @cached_property
     def p(self) -> Array:
-        """The p-value: two-sided where `z` is signed, else the upper tail."""
+        """The p-value, which is two-sided where `z` is signed, and else the upper tail."""
         return 2.0 * special.ndtr(-np.abs(self.z)) if self.signed else special.ndtr(-self.z)

@@ -12,17 +12,23 @@ from nipype_rtstats.estimators.statistic import Statistic
 
 
 class Subspace(OLS):
-    """Case 2 of Ardekani and Kanno (1998). The contrast's rows pick the basis of the subspace.
+    """The F test for a response of unknown shape in a known subspace, such as a Fourier series.
 
-    The basis may be rank-deficient; the degrees of freedom follow its true rank.
+    This is case 2 of Ardekani and Kanno (1998), for white noise. The contrast's rows pick the
+    basis, which may be rank-deficient; the degrees of freedom follow its true rank.
+    `Design.from_period` makes such a design.
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    aic
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    aic : bool
         In each voxel, use only the first 2, 4, ... rows, whichever has the lowest AIC. The
         p-values do not allow for that choice, and are too small.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def __init__(
@@ -38,7 +44,19 @@ class Subspace(OLS):
         return submodels.split(self._sums, submodels.null_space(rows))[1]
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return F (Eq. 17); with `aic`, also the chosen ``dimension``. One row gives t."""
+        """Test every voxel for any signal in a subspace, on the frames so far.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (rows, n_regressors)
+            A row for each regressor in the basis.
+
+        Returns
+        -------
+        Statistic or None
+            F (Eq. 17); with `aic`, it has the chosen ``dimension`` as a map. One row gives t with
+            ``effect`` and ``variance``. None until the subspace can be told from the trends.
+        """
         matrix = self._sums.checked(contrast)
         if len(matrix) == 1:
             return super().test(matrix)
@@ -69,7 +87,20 @@ class Subspace(OLS):
         return Statistic("F", value, dof, rank, {"dimension": rank}, _threads=sums.threads)
 
     def fitted_signal(self, contrast: ArrayLike, rows: ArrayLike) -> Iterator[Array]:
-        """Yield, for each of the design's `rows`, the data's component in the whole subspace."""
+        """Reconstruct the response: the data's component in the whole subspace, whatever `aic` is.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (rows, n_regressors)
+            A row for each regressor in the basis.
+        rows : array_like, shape (m, n_regressors)
+            The design's rows for the frames that are wanted.
+
+        Yields
+        ------
+        ndarray, shape (n_voxels,)
+            The fitted signal in one frame, in the image's units.
+        """
         signal = self._signal(self._sums.checked(contrast))
         coordinates = self._sums.project(signal)
         for along in self._sums.solve(np.atleast_2d(rows)) @ signal.T:

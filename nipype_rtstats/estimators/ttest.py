@@ -15,17 +15,21 @@ from nipype_rtstats.estimators.statistic import Statistic
 
 
 class TTest(SumsReader):
-    """Case 1 of Ardekani and Kanno (1998): a known signal in white noise.
+    """The t test for a response of known shape in white noise (Ardekani and Kanno 1998, case 1).
 
     Parameters
     ----------
-    n_voxels, n_regressors, threads
-        As for `OLS`.
-    alternatives
+    n_voxels : int
+        Values in a frame, which is a flat array.
+    n_regressors : int
+        Values in a row of the design.
+    alternatives : sequence of sequence of int
         Groups of regressors that are rival versions of the signal, such as one group per delay.
         A contrast is tested without the groups that it does not touch.
-    noise_sd
-        The noise's standard deviation, if it is known. The test is then the z test.
+    noise_sd : float, optional
+        The noise's standard deviation in the image's units, if it is known. It gives the z test.
+    threads : int, optional
+        Default: the usable cores, up to eight. Results do not depend on it.
     """
 
     def __init__(
@@ -45,7 +49,20 @@ class TTest(SumsReader):
         self._alternatives, self._noise_sd = [list(group) for group in alternatives], noise_sd
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Return t with ``effect``, ``variance``, ``rho`` and Fisher's ``fisher``; or z."""
+        """Test a contrast against zero in every voxel, on the frames so far.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,)
+            A weight for each regressor. Several rows are refused: `Subspace` tests those.
+
+        Returns
+        -------
+        Statistic or None
+            t with the maps ``effect``, ``variance``, the correlation ``rho`` and its Fisher
+            transform ``fisher``. With `noise_sd`, z with the first two. None until the contrast can
+            be estimated.
+        """
         sums, matrix = self._sums, self._sums.checked(contrast)
         if len(matrix) > 1:
             raise InputError("The t test takes a contrast of one row. For several, use 'subspace'.")

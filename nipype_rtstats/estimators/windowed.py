@@ -20,13 +20,21 @@ class Windowed:
 
     Parameters
     ----------
-    make
-        Makes the estimator for a window.
-    length
-        Frames in the window.
-    polynomial
+    make : callable
+        Takes no arguments and returns a new estimator, such as ``lambda: AR(1000, 4)``.
+    length : int
+        Frames in the window, at least 2.
+    polynomial : sequence of int
         The regressors that are the powers 0, 1, ... of time. They are counted from the middle of
         the window, since the same span far from zero is badly conditioned.
+
+    Examples
+    --------
+    >>> from nipype_rtstats.estimators import OLS
+    >>> model = Windowed(lambda: OLS(n_voxels=1, n_regressors=1), length=2)
+    >>> model.update([[1.0], [10.0], [12.0]], [[1], [1], [1]])
+    >>> model.test([1]).maps["effect"].round(6)  # the mean of the last two
+    array([11.])
     """
 
     def __init__(
@@ -45,7 +53,15 @@ class Windowed:
         return int(self._counts[0])
 
     def update(self, frames: ArrayLike, rows: ArrayLike) -> None:
-        """Absorb consecutive frames (m, voxels) with their design rows, or one of each."""
+        """Add one frame, or several consecutive ones, to the window, and drop the oldest.
+
+        Parameters
+        ----------
+        frames : array_like, shape (m, n_voxels) or (n_voxels,)
+            The voxels' intensities, oldest frame first.
+        rows : array_like
+            The design's row for each frame, in the shape that the estimator from `make` takes.
+        """
         data, design = np.asarray(frames), np.asarray(rows, float)
         if data.ndim == 1:
             data, design = data[None], design[None]
@@ -63,11 +79,29 @@ class Windowed:
         self._fit = None
 
     def skip(self, count: int = 1) -> None:
-        """Note that `count` frames are left out before the next one."""
+        """Mark a gap, so that the frames on either side are not taken for neighbours in time.
+
+        Parameters
+        ----------
+        count : int
+            How many frames are missing or censored before the next one.
+        """
         self._counts[1] += count
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
-        """Test the frames in the window, which is shorter at the start of the run."""
+        """Test the frames in the window, which is shorter at the start of the run.
+
+        Parameters
+        ----------
+        contrast : array_like, shape (n_regressors,) or (rows, n_regressors)
+            A weight for each regressor. Several rows are tested together.
+
+        Returns
+        -------
+        Statistic or None
+            What the estimator from `make` gives. None whenever the window's frames do not allow a
+            test, as when the condition is not among them.
+        """
         if self._fit is None:
             self._fit = self._refit()
         return self._fit.test(contrast)
@@ -89,7 +123,13 @@ class Windowed:
         return fit
 
     def state(self) -> dict[str, Array]:
-        """Copy the window into plain arrays, such as `numpy.savez` stores."""
+        """Copy the window into plain arrays, such as `numpy.savez` stores.
+
+        Returns
+        -------
+        dict of str to ndarray
+            What `restore` takes. It holds the window's frames themselves.
+        """
         held = {
             "frames": self._frames,
             "rows": self._rows,
@@ -102,7 +142,18 @@ class Windowed:
         return state_header(self) | inner | {name: array.copy() for name, array in held.items()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        """Return to a `state` of an estimator that was made with the same arguments."""
+        """Replace the fit with a saved one.
+
+        Parameters
+        ----------
+        state : mapping of str to ndarray
+            What `state` returned, on an estimator that was made with the same arguments.
+
+        Raises
+        ------
+        InputError
+            If it comes from another method, or its arrays have other sizes.
+        """
         check_header(self, state)
         if any(
             not np.array_equal(state.get(name, -1), shape)

@@ -13,14 +13,17 @@ _LEAST_DOF = 5
 
 
 class RegionValues(NamedTuple):
-    """A region in one frame. A value that cannot be known yet is NaN.
+    """A region's feedback values in one frame, as found in `FrameResult.regions`.
+
+    The runner's ``roi`` option gives the regions. A value that cannot be known yet is NaN.
 
     Attributes
     ----------
     mean
         The mean intensity, after realignment and smoothing.
     percent
-        Its change from the preceding baseline.
+        Its change in percent from the last stretch of baseline that has ended; during the first
+        stretch, from that so far.
     activation
         The mean less its fitted drift and confounds, in standard deviations of its noise.
     """

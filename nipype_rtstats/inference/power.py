@@ -21,6 +21,11 @@ def detection_power(
     two_sided
         Whether the z or t test counts both signs.
 
+    Returns
+    -------
+    float
+        The power, from 0 to 1, in white noise.
+
     Examples
     --------
     >>> round(detection_power(3.09, 0.001), 2)

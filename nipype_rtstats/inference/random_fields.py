@@ -15,8 +15,20 @@ def spatial_smoothness(
 ) -> tuple[float, ...]:
     """Estimate a map's Gaussian kernel, in voxels, along each axis on which the mask extends.
 
-    Activation adds variance to a z map and makes it look smoother than its noise. With
-    ``most_variance=1`` the estimate errs towards roughness instead.
+    Parameters
+    ----------
+    volume : array_like
+        The map, in its 2D or 3D shape.
+    mask : array_like of bool, optional
+        The voxels to use. Default: those that are finite.
+    most_variance : float
+        A cap on the map's variance. Activation adds variance to a z map and makes it look smoother
+        than its noise. With a cap of 1 the estimate errs towards roughness instead.
+
+    Returns
+    -------
+    tuple of float
+        The kernel's sigma (not its FWHM) in voxels, as `random_field_threshold` takes it.
     """
     values = np.asarray(volume, float)
     inside = np.isfinite(values) if mask is None else np.asarray(mask, bool)
@@ -32,10 +44,26 @@ def spatial_smoothness(
 
 
 def random_field_threshold(n_voxels: int, smoothness: Sequence[float], level: float) -> float:
-    """Return the z above which a null map has `level` maxima on average (Eq. 14).
+    """Return the z above which a smooth null map has `level` maxima on average.
 
-    `smoothness` has one kernel width in voxels per dimension.
+    This is Eq. 14 of Friston et al. (1994).
 
+    Parameters
+    ----------
+    n_voxels : int
+        Voxels in the search volume.
+    smoothness : sequence of float
+        The kernel's sigma in voxels along each dimension, as `spatial_smoothness` estimates it.
+    level : float
+        The one-sided family-wise error rate. Halve it for a two-sided test.
+
+    Returns
+    -------
+    float
+        The cut-off. For a rough map it can exceed Bonferroni's; `Threshold` takes the lower one.
+
+    Examples
+    --------
     >>> round(random_field_threshold(2160, (1.46, 1.46), 0.05), 2)
     3.96
     """

@@ -61,9 +61,26 @@ def phase_delay(
 
 
 def effective_dof(reference: Sequence[float] | Array, smoothness: float) -> float:
-    """Return Eq. 9's degrees of freedom as printed: from the spectrum of the whole reference.
+    """Find the degrees of freedom of a correlation in temporally smooth noise.
 
-    `smoothness` is sigma_t in frames.
+    This is Eq. 9 of Friston et al. (1994) as printed: from the spectrum of the whole reference.
+
+    Parameters
+    ----------
+    reference : array_like, shape (frames,)
+        The expected response in each frame. Its mean is removed.
+    smoothness : float
+        The noise's sigma_t in frames, as `SPMZ.smoothness` estimates it.
+
+    Returns
+    -------
+    float
+        The effective degrees of freedom. In white noise they equal the number of frames.
+
+    Examples
+    --------
+    >>> round(effective_dof(np.tile([0] * 10 + [1] * 10, 3), smoothness=0))
+    60
     """
     power = np.abs(np.fft.fft(np.subtract(reference, np.mean(reference)))) ** 2
     noise = np.exp(-((2 * np.pi * np.fft.fftfreq(len(power)) * smoothness) ** 2))

@@ -21,7 +21,23 @@ def _spread(statistic: Statistic, scale: float) -> Array:
 
 
 def log_e_value(statistic: Statistic, scale: float = 1.0) -> Array:
-    """Return the natural log of each voxel's e-value."""
+    """Measure the evidence against no effect, in a way that allows a look after every frame.
+
+    In a voxel without an effect, the chance that the e-value ever reaches 1 / alpha is at most
+    alpha. `AnytimeTest` turns it into decisions.
+
+    Parameters
+    ----------
+    statistic : Statistic
+        The test of a one-row contrast by `OLS` or `AR`, without forgetting.
+    scale : float
+        The effect, in standard deviations of the noise, that the test is most sensitive to.
+
+    Returns
+    -------
+    ndarray, shape (n_voxels,)
+        The natural log of each voxel's e-value.
+    """
     spread, dof = _spread(statistic, scale), statistic.dof
     ratio = statistic.value**2 / dof
     twice = (dof + 1) * np.log((1 + ratio) / (1 + ratio / spread)) - np.log(spread)
@@ -39,17 +55,37 @@ def critical_t(statistic: Statistic, level: float, scale: float = 1.0) -> Array:
 def confidence_sequence(
     statistic: Statistic, level: float, scale: float = 1.0
 ) -> tuple[Array, Array]:
-    """Return bounds that hold the effect after every frame at once, but for a chance of `level`."""
+    """Bound each voxel's effect by intervals that hold after every frame at once.
+
+    Parameters
+    ----------
+    statistic : Statistic
+        The test of a one-row contrast by `OLS` or `AR`, without forgetting.
+    level : float
+        The chance that a voxel's interval ever misses its effect: 0.05 for 95% coverage.
+    scale : float
+        The effect, in standard deviations of the noise, that the bounds are tuned to detect.
+
+    Returns
+    -------
+    lower, upper : ndarray, shape (n_voxels,)
+        In the units of the effect. They are infinite while there are too few frames.
+    """
     error = np.sqrt(statistic.maps["variance"])
     margin = critical_t(statistic, level, scale) * np.where(error > 0, error, np.inf)
     return statistic.maps["effect"] - margin, statistic.maps["effect"] + margin
 
 
 class AnytimeTest:
-    """Declares voxels active as the frames come.
+    """Declares voxels active as the frames come, at an error rate that holds over all looks.
+
+    An ordinary threshold that is applied after every frame finds more false positives than its
+    level says. With this one, a map can be watched and the scan stopped at any time.
 
     Parameters
     ----------
+    n_voxels
+        The number of voxels in each statistic.
     level
         The error rate over all looks together.
     correction
@@ -58,6 +94,8 @@ class AnytimeTest:
         stops; a voxel can drop out again.
     scale
         The effect, in standard deviations of the noise, that the test is most sensitive to.
+    two_sided
+        Whether negative effects count too.
 
     Attributes
     ----------
@@ -67,6 +105,17 @@ class AnytimeTest:
         The frame at which each voxel was first declared, or -1.
     voxel_level
         The reciprocal of the e-value that a voxel had to reach at the last look.
+
+    Examples
+    --------
+    >>> from nipype_rtstats.estimators import OLS
+    >>> model, test = OLS(n_voxels=2, n_regressors=1), AnytimeTest(n_voxels=2)
+    >>> for number, frame in enumerate(np.random.default_rng(0).normal([2, 0], 1, (30, 2))):
+    ...     model.update(frame, [1])
+    ...     if statistic := model.test([1]):
+    ...         active = test.look(statistic, number)
+    >>> active
+    array([ True, False])
     """
 
     def __init__(
@@ -89,7 +138,24 @@ class AnytimeTest:
         self.log_e, self.declared = np.zeros(n_voxels), np.full(n_voxels, -1, np.int32)
 
     def look(self, statistic: Statistic, frame: int, usable: Array | bool = True) -> Array:
-        """Take the statistic after `frame`; return which voxels are active. The arrays are new."""
+        """Weigh the evidence after one more frame.
+
+        `log_e` and `declared` become new arrays, so those of earlier looks can be kept.
+
+        Parameters
+        ----------
+        statistic : Statistic
+            The test of a one-row contrast by `OLS` or `AR`, without forgetting.
+        frame : int
+            The frame's number, which `declared` records for voxels that pass for the first time.
+        usable : ndarray of bool, or bool
+            The voxels that may be active. Default: all.
+
+        Returns
+        -------
+        ndarray of bool, shape (n_voxels,)
+            The voxels that are active now.
+        """
         self.log_e = log_e_value(statistic, self._scale)
         counts = usable & (self._two_sided | (statistic.value > 0))
         evidence = np.where(counts, self.log_e, -np.inf)

@@ -66,7 +66,19 @@ class Threshold:
 
     @classmethod
     def parse(cls, text: str) -> "Threshold":
-        """Read ``KIND:LEVEL``, or a kind alone at its usual level."""
+        """Read ``KIND:LEVEL``, or a kind alone at its usual level.
+
+        Parameters
+        ----------
+        text : str
+            Such as ``fdr:0.01`` or ``bonferroni``. The usual level is 0.001 for ``uncorrected`` and
+            ``anytime``, 3.09 for ``z``, 0.45 for ``rho``, and otherwise 0.05.
+
+        Returns
+        -------
+        Threshold
+            The rule, which `str` turns back into such a text.
+        """
         kind, _, level = (part.strip() for part in text.lower().partition(":"))
         try:
             number = float(level) if level else _DEFAULT_LEVELS.get(kind, 0.05)
@@ -81,7 +93,25 @@ class Threshold:
     ) -> float:
         """Return the z that a voxel must reach, given a map and the voxels tested in it.
 
-        ``rft`` needs the map in its shape; it gives way to Bonferroni where that is lower.
+        Parameters
+        ----------
+        z : array_like
+            The z map. ``rft`` needs it in its 2D or 3D shape; the other kinds take any shape.
+        two_sided : bool
+            Whether negative z counts too.
+        mask : array_like of bool, optional
+            The voxels that were tested, in the shape of `z`. Default: all.
+
+        Returns
+        -------
+        float
+            The cut-off; if `two_sided`, on the size of z. ``rft`` gives way to Bonferroni where
+            that is lower.
+
+        Raises
+        ------
+        InputError
+            If the kind needs more than a z map.
         """
         scores = np.ravel(z) if mask is None else np.asarray(z)[np.asarray(mask, bool)]
         tail = self.level / (2 if two_sided else 1)
@@ -110,7 +140,22 @@ class Threshold:
     def apply(
         self, z: ArrayLike, *, two_sided: bool = True, mask: ArrayLike | None = None
     ) -> Array:
-        """Return `z` where it passes, and zero elsewhere."""
+        """Threshold a z map.
+
+        Parameters
+        ----------
+        z : array_like
+            The z map. ``rft`` needs it in its 2D or 3D shape; the other kinds take any shape.
+        two_sided : bool
+            Whether negative z counts too.
+        mask : array_like of bool, optional
+            The voxels that were tested, in the shape of `z`. Default: all.
+
+        Returns
+        -------
+        ndarray
+            `z` where it reaches the `cutoff`, and zero elsewhere and outside the mask.
+        """
         scores = np.asarray(z, dtype=float)
         cutoff = self.cutoff(scores, two_sided=two_sided, mask=mask)
         return keep_beyond(scores if mask is None else np.where(mask, scores, 0), cutoff, two_sided)

@@ -28,7 +28,18 @@ class _MakeDesignOutputSpec(TraitedSpec):
 
 
 class MakeDesign(SimpleInterface):
-    """Write the design that the detectors would build for a run."""
+    """Write the design that the detectors would build for a run.
+
+    Use it to inspect or edit the regressors before a fit. It reads the TR and the number of volumes
+    from ``in_file``. Connect ``design_file`` to a detector's ``design``, in place of ``events``.
+
+    Examples
+    --------
+    >>> design = MakeDesign(hrf="glover+derivative", high_pass=128)
+    >>> design.inputs.in_file = "bold.nii.gz"  # doctest: +SKIP
+    >>> design.inputs.events = "events.tsv"  # doctest: +SKIP
+    >>> design.run().outputs.regressors  # doctest: +SKIP
+    """
 
     input_spec = _MakeDesignInputSpec
     output_spec = _MakeDesignOutputSpec

@@ -49,7 +49,12 @@ class _TemporalSmoothnessOutputSpec(TraitedSpec):
 
 
 class TemporalSmoothness(_Diagnostic):
-    """Estimate the noise's smoothness in time from the differences between cycles."""
+    """Estimate the noise's smoothness in time from the differences between cycles.
+
+    The task must be periodic, and the run at least two cycles long. Friston et al. (1994) take the
+    smoothness for the width of the haemodynamic response, so the output ``hrf`` can go to the
+    ``hrf`` of `FitSPMZ`.
+    """
 
     input_spec = _TemporalSmoothnessInputSpec
     output_spec = _TemporalSmoothnessOutputSpec
@@ -70,7 +75,12 @@ class _EigenimageOutputSpec(TraitedSpec):
 
 
 class Eigenimage(_Diagnostic):
-    """Find the first eigenimage, and deconvolve the response function from its time course."""
+    """Find the first eigenimage, and deconvolve the response function from its time course.
+
+    The eigenimage is the spatial pattern with the most variance once drift and confounds are
+    removed. Use it to check the shape of the response to a periodic task (Friston et al. 1994). It
+    looks at the first contrast, and holds the whole run in memory.
+    """
 
     input_spec = _EigenimageInputSpec
     output_spec = _EigenimageOutputSpec
@@ -83,7 +93,12 @@ class _DelayMapOutputSpec(TraitedSpec):
 
 
 class DelayMap(_Diagnostic):
-    """Map the phase delay at the stimulus' strongest frequency."""
+    """Map the phase delay at the stimulus' strongest frequency.
+
+    It shows how late each voxel responds to the first contrast of a periodic task. A delay is known
+    only up to that frequency's period, and is given from -1/4 to 3/4 of it. It means something only
+    in active voxels. The whole run is held in memory.
+    """
 
     output_spec = _DelayMapOutputSpec
     _step = diagnostics.delay_map
@@ -103,7 +118,12 @@ class _LambdaSweepOutputSpec(TraitedSpec):
 
 
 class LambdaSweep(_Diagnostic):
-    """Repeat SPM{z} over a range of Poisson responses."""
+    """Repeat SPM{z} over a range of Poisson responses.
+
+    A Poisson response's lambda is its mean delay in seconds. The sweep shows which lambda finds the
+    most voxels for the first contrast of a periodic task, and which suits each voxel (Friston et
+    al. 1994). The whole run is held in memory.
+    """
 
     input_spec = _LambdaSweepInputSpec
     output_spec = _LambdaSweepOutputSpec

@@ -21,7 +21,11 @@ class _SpatialSmoothnessOutputSpec(TraitedSpec):
 
 
 class SpatialSmoothness(SimpleInterface):
-    """Estimate the Gaussian smoothness of a z map (Friston et al. 1994)."""
+    """Estimate the Gaussian smoothness of a z map (Friston et al. 1994).
+
+    Give it a map that is not thresholded. Both outputs go to the inputs of the same names of
+    `RandomFieldThreshold`. The smoothness is a sigma: multiply it by 2.355 for the FWHM.
+    """
 
     input_spec = MapInputSpec
     output_spec = _SpatialSmoothnessOutputSpec
@@ -40,7 +44,12 @@ class _NullDofOutputSpec(TraitedSpec):
 
 
 class NullDof(SimpleInterface):
-    """Estimate degrees of freedom from the rho map of a run without a task (Cox et al. 1995)."""
+    """Estimate degrees of freedom from the rho map of a run without a task (Cox et al. 1995).
+
+    Run `FitCorrelation` on a resting run with the task's events, and give one of its ``rho_maps``
+    as ``in_file``. Then pass ``dof`` to the `FitCorrelation` of the task's run, which should be as
+    long. `init_cox_wf` connects these with ``null_run=True``.
+    """
 
     input_spec = MapInputSpec
     output_spec = _NullDofOutputSpec
@@ -64,7 +73,11 @@ class _CompareMapsOutputSpec(TraitedSpec):
 
 
 class CompareMaps(SimpleInterface):
-    """Map the voxels that either or both of two detectors found."""
+    """Map the voxels that either or both of two detectors found.
+
+    Give it one of the ``thresholded_maps`` of each. It writes a label image, and counts the voxels
+    that have each label.
+    """
 
     input_spec = _CompareMapsInputSpec
     output_spec = _CompareMapsOutputSpec

@@ -27,7 +27,12 @@ class _RealignOutputSpec(TraitedSpec):
 
 
 class Realign(SimpleInterface):
-    """Realign a run rigidly to its first kept volume or a reference, with cubic reslicing."""
+    """Realign a run rigidly to its first kept volume or a reference, with cubic reslicing.
+
+    Connect ``out_file`` to a detector's ``in_file``, and ``motion_file`` to its ``confounds`` to
+    model the motion, which is in millimetres and radians. If the resliced run is not needed, set
+    the detector's own ``realign`` instead.
+    """
 
     input_spec = _RealignInputSpec
     output_spec = _RealignOutputSpec

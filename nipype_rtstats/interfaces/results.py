@@ -40,7 +40,11 @@ class _MakeReportOutputSpec(TraitedSpec):
 
 
 class MakeReport(SimpleInterface):
-    """Draw report.html."""
+    """Draw report.html.
+
+    Connect the ``results`` of a detector or of `CombineRuns`. The report shows the thresholded
+    maps, their clusters and the diagnostics, in one file that needs no network.
+    """
 
     input_spec = _ResultsInputSpec
     output_spec = _MakeReportOutputSpec
@@ -63,7 +67,11 @@ class _SaveResultsOutputSpec(TraitedSpec):
 
 
 class SaveResults(SimpleInterface):
-    """Copy a run's results into a folder, laid out as ``rtstats fit`` would."""
+    """Copy a run's results into a folder, laid out as ``rtstats fit`` would.
+
+    Connect a detector's ``results``, and the ``report_file`` of `MakeReport` if there is one. The
+    node is never taken from Nipype's cache, so a folder that has been emptied is filled again.
+    """
 
     input_spec = _SaveResultsInputSpec
     output_spec = _SaveResultsOutputSpec
@@ -85,7 +93,12 @@ class _CombineRunsInputSpec(BaseInterfaceInputSpec):
 
 
 class CombineRuns(SimpleInterface):
-    """Combine runs that are on one grid by fixed effects, with equal weights."""
+    """Combine runs that are on one grid by fixed effects, with equal weights.
+
+    Give it a list with the ``results`` of each run, as a ``MapNode`` of a detector returns them.
+    The runs must be aligned. The effect is their plain mean, with Satterthwaite's degrees of
+    freedom, in the voxels that all of them tested. F tests are combined by Stouffer's method.
+    """
 
     input_spec = _CombineRunsInputSpec
     output_spec = MapsOutputSpec

@@ -24,7 +24,20 @@ class _SimulateOutputSpec(TraitedSpec):
 
 
 class Simulate(SimpleInterface):
-    """Write a phantom run with known activation, noise, motion and phase."""
+    """Write a phantom run with known activation, noise, motion and phase.
+
+    Use it to try a workflow without data, or to score a detector against ``truth``. Every input has
+    a default, and the same ``seed`` gives the same run.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import nibabel
+    >>> with TemporaryDirectory() as folder:
+    ...     scan = Simulate(shape="16x16x8", frames=40).run(cwd=folder).outputs
+    ...     nibabel.load(scan.bold).shape
+    (16, 16, 8, 40)
+    """
 
     input_spec = _SimulateInputSpec
     output_spec = _SimulateOutputSpec

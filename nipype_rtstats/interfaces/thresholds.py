@@ -30,7 +30,17 @@ class _ThresholdMapOutputSpec(TraitedSpec):
 
 
 class ThresholdMap(SimpleInterface):
-    """Threshold any z map."""
+    """Threshold any z map.
+
+    Use it to try another threshold without a new fit, or on a map from another package. It takes
+    the kinds that need only the map: ``uncorrected``, ``bonferroni``, ``fdr``, ``rft`` and ``z``.
+
+    Examples
+    --------
+    >>> threshold = ThresholdMap(threshold="bonferroni:0.05")
+    >>> threshold.inputs.in_file = "zstat1.nii.gz"  # doctest: +SKIP
+    >>> threshold.run().outputs.n_active  # doctest: +SKIP
+    """
 
     input_spec = _ThresholdMapInputSpec
     output_spec = _ThresholdMapOutputSpec
@@ -62,7 +72,17 @@ class _RandomFieldThresholdOutputSpec(TraitedSpec):
 
 
 class RandomFieldThreshold(SimpleInterface):
-    """Find the threshold of Friston et al. (1994) for a smooth z map in two or three dimensions."""
+    """Find the threshold of Friston et al. (1994) for a smooth z map in two or three dimensions.
+
+    `SpatialSmoothness` gives ``smoothness`` and ``n_voxels``. Connect the output ``threshold`` to
+    `ThresholdMap`. Halve ``level`` if both signs of z are to count.
+
+    Examples
+    --------
+    >>> found = RandomFieldThreshold(smoothness=[1.46, 1.46], n_voxels=2160).run()
+    >>> round(found.outputs.cutoff, 2)
+    3.96
+    """
 
     input_spec = _RandomFieldThresholdInputSpec
     output_spec = _RandomFieldThresholdOutputSpec

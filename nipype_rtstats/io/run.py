@@ -24,6 +24,11 @@ class Grid:
         The NIfTI qform, where the source has one that differs from `affine`.
     qform_code, sform_code
         NIfTI space codes, which outputs inherit.
+
+    Examples
+    --------
+    >>> Grid((64, 64, 30), np.diag([3.0, 3.0, 4.0, 1.0])).voxel_size
+    array([3., 3., 4.])
     """
 
     shape: tuple[int, int, int]
@@ -52,6 +57,8 @@ class RunInfo:
         Stored volumes, missing ones counted; None while a scan is under way.
     slice_times
         Seconds from the start of a volume to each slice along `slice_axis`.
+    slice_axis
+        The axis of the grid along which the slices are stacked: 0, 1 or 2.
     start_time
         BIDS ``StartTime``: the time of the first stored volume on the events' clock, in seconds.
     name
@@ -78,7 +85,9 @@ class RunInfo:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One volume.
+    """One volume, as a `Source` yields it and `Runner.push` takes it.
+
+    Push these in place of plain arrays where volumes can go missing: a skipped number is a gap.
 
     Attributes
     ----------

@@ -38,7 +38,9 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class ContrastMap:
-    """One contrast after some frames. Its volumes are built when they are asked for.
+    """One contrast after some frames, as found in `FrameResult.maps`.
+
+    Its volumes are 3D arrays on the run's grid, and are built each time they are asked for.
 
     Attributes
     ----------
@@ -63,7 +65,7 @@ class ContrastMap:
 
     @property
     def z(self) -> Array:
-        """The z map."""
+        """The z map before the threshold, as a 3D float32 array that is zero outside the mask."""
         return self.volume("z")
 
     @property
@@ -79,7 +81,23 @@ class ContrastMap:
         return tuple(dict.fromkeys(("z", "p", statistic.kind, *dof, *statistic.maps, *self._more)))
 
     def volume(self, stat: str) -> Array:
-        """Return a map, such as ``p`` or ``effect``: float32, zero outside the mask (p: one)."""
+        """Return one of the method's maps.
+
+        Parameters
+        ----------
+        stat : str
+            A name from `stats`, such as ``z``, ``p``, ``t`` or ``effect``.
+
+        Returns
+        -------
+        ndarray
+            3D and float32, on the run's grid. Outside the mask it is zero, or one for ``p``.
+
+        Raises
+        ------
+        InputError
+            If there is no such map. The message lists those that there are.
+        """
         statistic = self._statistic
         if stat not in self.stats:
             raise InputError(f"There is no {stat!r} map. Choose from {listing(self.stats)}.")

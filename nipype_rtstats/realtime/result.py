@@ -24,19 +24,21 @@ class FrameResult(FrameRecord):
     motion
         With realignment, ``trans_x`` to ``rot_z`` in mm and radians; else None.
     framewise_displacement
-        Millimetres since the last frame. This and the next two are NaN where unknown.
+        Millimetres that the head has moved since the last frame, or NaN if unknown.
     dvars
-        Root mean square change since the last frame, in percent of the mean intensity.
+        Root mean square change since the last frame, in percent of the mean intensity, or NaN.
     tsnr
-        The temporal signal-to-noise ratio so far, averaged over the mask.
-    spike, censored
-        Whether the frame is flagged, and whether it is left out of the fit.
-    evidence, enough_evidence
-        How far the stopping rule has come, from 0 to 1, or None without one; and whether it is met.
+        The temporal signal-to-noise ratio so far, averaged over the mask, or NaN if unknown.
+    spike
+        Whether the displacement or DVARS is above its limit.
+    censored
+        Whether the frame is left out of the fit.
+    evidence
+        How far the stopping rule has come, from 0 to 1, or None without one.
     latency_ms
-        From the volume being complete to this result being published.
+        Milliseconds from the volume being complete to this result being published.
     warnings
-        Those that are new since the last result.
+        The warnings that are new since the last result.
     """
 
     maps: Mapping[str, ContrastMap]

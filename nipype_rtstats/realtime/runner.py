@@ -44,16 +44,20 @@ class Runner:
     events
         Events files, or `Event` objects, or tuples of their fields.
     affine
-        Voxels to RAS millimetres, for frames that are plain arrays.
+        Voxel indices to RAS millimetres (4 x 4), for frames that do not come from a `Source`.
+        Smoothing and realignment need it.
     sinks
         `Sink` objects, or functions that take a result. Each runs on a thread of its own.
     **options
-        The options of ``rtstats stream``, with underscores.
+        The options of ``rtstats stream``, with underscores: ``fwhm=5``, ``realign=True``. Frames
+        that do not come from a `Source` need ``tr``, in seconds.
 
     Attributes
     ----------
-    summary_file, dashboard_url
-        The run's summary.json, once it is written; and the live page's address, if there is one.
+    summary_file : Path or None
+        The run's summary.json, once it is written.
+    dashboard_url : str or None
+        The live page's address, with the ``dashboard`` option.
 
     Examples
     --------
@@ -113,7 +117,16 @@ class Runner:
     def run(self, source: Source | PathLike | Iterable[Frame | ArrayLike]) -> Iterator[FrameResult]:
         """Yield a result for each analysed volume, and `finish` however the run ends.
 
-        `source` is what ``rtstats stream`` takes, a `Source`, or any iterable of frames.
+        Parameters
+        ----------
+        source : path, str, Source or iterable
+            A folder that the scanner fills, a 4D image, ``afni://HOST:PORT``, a `Source`, or any
+            iterable of `Frame` objects or 3D arrays.
+
+        Yields
+        ------
+        FrameResult
+            One per volume that is not discarded. Nothing is analysed until you iterate.
         """
         with handling(self._interrupts.receive), threadpool_limits(1, "blas"), self:
             if isinstance(source, str | os.PathLike):
@@ -169,8 +182,31 @@ class Runner:
     def push(self, frame: Frame | ArrayLike) -> FrameResult | None:
         """Analyse a `Frame`, or a 3D array as the next volume.
 
-        Returns None for a volume that is discarded, was analysed before a resume, or comes after
-        the end of the run.
+        Use it inside ``with runner:`` to drive the loop yourself, in place of `run`.
+
+        Parameters
+        ----------
+        frame : Frame or array_like
+            The volume, in the same shape each time.
+
+        Returns
+        -------
+        FrameResult or None
+            None for a volume that is discarded, was analysed before a resume, or comes after the
+            end of the run.
+
+        Raises
+        ------
+        RtstatsError
+            If the run has finished.
+
+        Examples
+        --------
+        >>> with Runner(events=[(4, 10, "tap")], tr=2) as runner:
+        ...     for volume in np.random.default_rng(0).normal(100, 1, (3, 4, 4, 4)):
+        ...         result = runner.push(volume)
+        >>> result.volume
+        2
         """
         if self._finished:
             raise RtstatsError("This run has finished. Make a new Runner for the next one.")
@@ -191,8 +227,25 @@ class Runner:
     ) -> None:
         """Model an event from the next frame on. Safe in any thread.
 
-        The condition must be in the events or in the `condition` option. An `onset` of None means
-        now, as judged from when the last volume came.
+        Frames that are already in the fit keep their rows, so an event that comes after its
+        response has begun gives a warning.
+
+        Parameters
+        ----------
+        onset : float or None
+            Seconds from the first stored volume. None means now, as judged from when the last
+            volume came.
+        duration : float
+            Seconds. Zero is an impulse.
+        condition : str
+            A name that is in the events, or in the runner's ``condition`` option.
+        amplitude : float
+            The height of the event.
+
+        Raises
+        ------
+        InputError
+            If the condition is unknown, or `onset` is None before the first volume.
         """
         self._events.add(onset, duration, condition, amplitude)
 
@@ -203,7 +256,15 @@ class Runner:
             self._source.stop()
 
     def finish(self) -> Path | None:
-        """Write the results so far and close the sinks; return `summary_file`."""
+        """Write the results so far and close the sinks.
+
+        `run` calls it, and so does leaving ``with runner:``. A second call does nothing more.
+
+        Returns
+        -------
+        Path or None
+            The run's summary.json. None without an output folder, or if no run began.
+        """
         if not self._finished:
             self._finished = True
             with self._interrupts.held(), self._open:

@@ -31,6 +31,11 @@ def init_activation_wf(
     **options
         The options of ``rtstats fit``, with underscores: ``method="ols"``, ``fwhm=5``.
 
+    Returns
+    -------
+    nipype.Workflow
+        Its ``inputnode`` and ``outputnode`` have the fields below.
+
     Inputs
     ------
     bold
@@ -44,6 +49,15 @@ def init_activation_wf(
         Every output of the detector interfaces.
     report_file
         report.html, unless ``report=False``.
+
+    Examples
+    --------
+    >>> workflow = init_activation_wf(out_dir="results", fwhm=5, contrast="d=left-right")
+    >>> workflow.list_node_names()
+    ['detect', 'inputnode', 'outputnode', 'report', 'save']
+    >>> workflow.inputs.inputnode.bold = "/data/bold.nii.gz"
+    >>> workflow.inputs.inputnode.events = "/data/events.tsv"
+    >>> workflow.run()  # doctest: +SKIP
     """
     return build_activation_wf(name, out_dir, options)
 

@@ -23,8 +23,24 @@ def init_cox_wf(
 ) -> Workflow:
     """Correlate with a delayed square wave, under Bonferroni's threshold (Cox et al. 1995).
 
-    With `null_run`, the input ``null_bold`` takes a run without a task, of the same length, from
-    which the effective degrees of freedom are estimated and given as the output ``dof``.
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    out_dir : path, optional
+        Where to save the results. By default they stay in Nipype's working folder.
+    null_run : bool
+        Add the input ``null_bold``, for a run of the same length without a task. The effective
+        degrees of freedom are estimated from it, used in the test, and given as the output ``dof``.
+    **options
+        The options of ``rtstats fit``, with underscores. The method is always ``correlation``, and
+        the default threshold is ``bonferroni:0.05``.
+
+    Returns
+    -------
+    nipype.Workflow
+        Set ``bold`` and ``events`` on its ``inputnode``, then run it. It has the inputs of
+        `init_activation_wf`.
     """
     options = {"threshold": "bonferroni:0.05", **options, "method": "correlation"}
     if not null_run:
@@ -46,6 +62,23 @@ def init_friston_wf(
 
     The outputs of `Eigenimage`, `DelayMap` and `LambdaSweep` are added, and ``smoothness`` from
     `SpatialSmoothness`.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    out_dir : path, optional
+        Where to save the results. By default they stay in Nipype's working folder.
+    **options
+        The options of ``rtstats fit``, with underscores. The method is always ``spmz``, which needs
+        a periodic task. Defaults: ``hrf="poisson:auto"``, ``threshold="rft:0.05"`` and
+        ``one_sided=True``.
+
+    Returns
+    -------
+    nipype.Workflow
+        Set ``bold`` and ``events`` on its ``inputnode``, then run it. It has the inputs of
+        `init_activation_wf`.
     """
     defaults = {"hrf": "poisson:auto", "threshold": "rft:0.05", "one_sided": True}
     options = {**defaults, **options, "method": "spmz"}
@@ -70,6 +103,23 @@ def init_ardekani_wf(
 
     The outputs of the two have the prefixes ``ttest_`` and ``subspace_``. ``comparisons`` has a
     `CompareMaps` image for each t map, with the F map second.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    out_dir : path, optional
+        Where to save the results, in the folders ``ttest``, ``subspace`` and ``comparisons``.
+    **options
+        The options of ``rtstats fit``, with underscores; each test takes those that apply to it.
+        Defaults: ``threshold="uncorrected:0.01"``, and for the t test ``one_sided=True`` and
+        ``hrf="square:0,3,6,9,12"``, which lists the delays in seconds.
+
+    Returns
+    -------
+    nipype.Workflow
+        Set ``bold`` and ``events`` on its ``inputnode``, then run it. It has the inputs of
+        `init_activation_wf`.
     """
     options = {"threshold": "uncorrected:0.01", "hrf": "square:0,3,6,9,12", **options}
     parts = {
@@ -82,7 +132,24 @@ def init_ardekani_wf(
 def init_roche_wf(
     *, name: str = "roche_wf", out_dir: PathLike | None = None, **options: Any
 ) -> Workflow:
-    """Run the refined Kalman filter, and threshold its smoothed z map (Roche et al. 2004)."""
+    """Run the refined Kalman filter, and threshold its smoothed z map (Roche et al. 2004).
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    out_dir : path, optional
+        Where to save the results. By default they stay in Nipype's working folder.
+    **options
+        The options of ``rtstats fit``, with underscores. The method is always ``rkf``. Defaults:
+        ``threshold="uncorrected:0.001"``, and ``z_fwhm=5`` in millimetres.
+
+    Returns
+    -------
+    nipype.Workflow
+        Set ``bold`` and ``events`` on its ``inputnode``, then run it. It has the inputs of
+        `init_activation_wf`.
+    """
     options = {"threshold": "uncorrected:0.001", "z_fwhm": 5.0, **options, "method": "rkf"}
     return init_activation_wf(name=name, out_dir=out_dir, **options)
 
@@ -94,6 +161,21 @@ def init_rowe_wf(
 
     The outputs of the two have the prefixes ``complex_`` and ``magnitude_``. ``comparisons`` has
     a `CompareMaps` image for each contrast, with the magnitude-only map second.
+
+    Parameters
+    ----------
+    name : str
+        The workflow's name.
+    out_dir : path, optional
+        Where to save the results, in the folders ``complex``, ``magnitude`` and ``comparisons``.
+    **options
+        The options of ``rtstats fit``, with underscores. The method is always ``complex``.
+
+    Returns
+    -------
+    nipype.Workflow
+        It has the inputs of `init_activation_wf`. Set ``events``, and either the magnitude as
+        ``bold`` with ``phase``, or the real part as ``bold`` with ``imaginary``.
     """
     options = {**options, "method": "complex"}
     parts = {"complex": options, "magnitude": options | {"magnitude_only": True}}

@@ -76,7 +76,13 @@ class AfniSource:
         return self._address
 
     def open(self) -> RunInfo | None:
-        """Wait for the scanner's header; return None if stopped or timed out first."""
+        """Wait for the scanner's header.
+
+        Returns
+        -------
+        RunInfo or None
+            The grid and the timing. None if the source is stopped or times out first.
+        """
         timeout = math.inf if self._idle_timeout is None else self._idle_timeout
         deadline = time.perf_counter() + timeout
         while not self._stopped and not self._settled.wait(_POLL_INTERVAL):
@@ -88,7 +94,13 @@ class AfniSource:
         return self._info
 
     def frames(self) -> Iterator[Frame]:
-        """Yield complete volumes until the run ends, falls silent or is stopped; then close."""
+        """Yield complete volumes until the run ends, falls silent or is stopped; then close.
+
+        Yields
+        ------
+        Frame
+            The next volume, on the grid that `open` gave.
+        """
         try:
             if self.open() is None:
                 return

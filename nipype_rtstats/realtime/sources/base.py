@@ -8,7 +8,10 @@ from nipype_rtstats.io.run import Frame, RunInfo
 
 @runtime_checkable
 class Source(Protocol):
-    """A run that may still be under way.
+    """Where `Runner.run` gets a run that may still be under way.
+
+    To read from a scanner link of your own, write a class with these three methods and `warnings`.
+    It need not inherit from this one. The runner calls `open`, and then iterates over `frames`.
 
     Attributes
     ----------
@@ -20,10 +23,22 @@ class Source(Protocol):
     warnings: list[str]
 
     def open(self) -> RunInfo | None:
-        """Wait for the geometry; return None if stopped or timed out first."""
+        """Wait until the run's geometry is known, which may take until its first volume.
+
+        Returns
+        -------
+        RunInfo or None
+            The grid and the timing. None if the source is stopped or times out first.
+        """
 
     def frames(self) -> Iterator[Frame]:
-        """Yield frames in increasing order. A missing volume is a skipped number."""
+        """Yield frames in increasing order. A missing volume is a skipped number.
+
+        Yields
+        ------
+        Frame
+            The next volume, on the grid that `open` gave.
+        """
 
     def stop(self) -> None:
         """Make `open` and `frames` return soon. Safe in another thread or a signal handler."""

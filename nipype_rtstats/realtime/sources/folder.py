@@ -46,6 +46,13 @@ class FolderSource:
     ----------
     warnings
         Missing volumes, unusable files and ignored series, appended as they are found.
+
+    Examples
+    --------
+    >>> from nipype_rtstats.realtime import Runner
+    >>> runner = Runner(out="live", events="events.tsv")  # doctest: +SKIP
+    >>> for result in runner.run(FolderSource("export", new_series=True)):  # doctest: +SKIP
+    ...     print(result.volume, result.dvars)
     """
 
     def __init__(
@@ -87,7 +94,13 @@ class FolderSource:
         self._assembler.resume(identity, volume)
 
     def open(self) -> RunInfo | None:
-        """Wait for the first volume; return None if stopped or timed out first."""
+        """Wait until the run's geometry is known, which may take until its first volume.
+
+        Returns
+        -------
+        RunInfo or None
+            The grid and the timing. None if the source is stopped or times out first.
+        """
         if self._assembler.info is not None:
             return self._assembler.info
         timeout = math.inf if self._idle_timeout is None else self._idle_timeout
@@ -116,7 +129,13 @@ class FolderSource:
         return self._assembler.info
 
     def frames(self) -> Iterator[Frame]:
-        """Yield complete volumes in order until the folder falls silent or `stop` is called."""
+        """Yield complete volumes in order until the folder falls silent or `stop` is called.
+
+        Yields
+        ------
+        Frame
+            The next volume, on the grid that `open` gave.
+        """
         info = self.open()
         try:
             if info is not None:
