@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark error-rates
+.PHONY: demo test lint docs benchmark error-rates
 
 demo: .venv/.installed
 	$(BIN)/rtstats demo
@@ -14,6 +14,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# From scratch, since Sphinx reports a broken link only in a page that it reads afresh.
+docs: .venv/.installed-dev
+	rm -rf build/docs build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
@@ -30,5 +36,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint,docs]'
 	touch $@ .venv/.installed
