@@ -31,7 +31,7 @@ class Option:
     many
         Whether it can be repeated. Its value is then a tuple.
     choices
-        The valid words. For a file, words that are taken instead of a path.
+        The valid words. For a file or a whole number, words that are taken instead of one.
     least, most
         Inclusive bounds of a number.
     folder
@@ -73,6 +73,11 @@ class Option:
         number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if self.kind == "flag" and isinstance(value, bool):
             return value
+        if self.kind == "int" and self.choices and isinstance(value, str):  # typed, as a word is
+            if value in self.choices:
+                return value
+            if value.isdecimal():
+                return self._check_one(name, int(value))
         if self.kind == "file" and isinstance(value, str | os.PathLike):
             return os.fspath(value)
         if self.kind == "text" and (isinstance(value, str) or number):
@@ -89,7 +94,8 @@ class Option:
                     f"{flag(name)} is {value:g}. Give a number of at least {self.least:g}{upper}."
                 )
             return int(value) if self.kind == "int" else float(value)
-        raise InputError(f"{flag(name)} is {value!r}. Give {_WORDS[self.kind]}.")
+        forms = " or ".join([_WORDS[self.kind], *self.choices])
+        raise InputError(f"{flag(name)} is {value!r}. Give {forms}.")
 
 
 def flag(name: str) -> str:

@@ -72,7 +72,7 @@ def _parameter(name: str, option: Option) -> click.Parameter:
         text += f" Default: {', '.join(option.default) if option.many else option.default}."
     return click.Option(
         [flag(name)],
-        type=_TYPES.get(option.kind, str),
+        type=str if option.choices else _TYPES.get(option.kind, str),
         multiple=option.many,
         metavar=option.metavar or "NAME",
         help=text + " Repeatable." * option.many,

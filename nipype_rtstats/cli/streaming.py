@@ -39,7 +39,10 @@ def follow(source: PathLike | Source, out: PathLike, options: dict[str, Any]) ->
                     announced = True
                     note(f"Enough evidence at volume {result.volume}: the scan can be stopped.")
                 active = sum(tested.n_active for tested in result.maps.values())
-                status = f"{active} active voxels, {result.latency_ms:.0f} ms"
+                early = any(tested.provisional for tested in result.maps.values())
+                status = (
+                    f"{active} active voxels{' (provisional)' * early}, {result.latency_ms:.0f} ms"
+                )
                 advance(result.volume + 1, options.get("frames"), status)
     finally:
         ended.set()

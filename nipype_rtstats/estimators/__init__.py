@@ -5,6 +5,7 @@ from nipype_rtstats.estimators.base import Estimator
 from nipype_rtstats.estimators.constant_phase import Complex, Magnitude
 from nipype_rtstats.estimators.correlation import Correlation
 from nipype_rtstats.estimators.ols import OLS
+from nipype_rtstats.estimators.pooled.estimator import PooledAR
 from nipype_rtstats.estimators.rkf import RKF
 from nipype_rtstats.estimators.slicewise import SliceWise
 from nipype_rtstats.estimators.spmz import SPMZ
@@ -22,6 +23,7 @@ __all__ = [
     "Correlation",
     "Estimator",
     "Magnitude",
+    "PooledAR",
     "SliceWise",
     "Statistic",
     "Subspace",

@@ -1,4 +1,4 @@
-"""Generalised least squares with autoregressive noise: the default method."""
+"""Generalised least squares with autoregressive noise in each voxel."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -16,9 +16,9 @@ from nipype_rtstats.estimators.statistic import Statistic
 from nipype_rtstats.kernels.autoregression import fit_ar
 from nipype_rtstats.kernels.reml import fit_ar1
 
-_HIGHEST_ORDER = 8
+HIGHEST_ORDER = 8
 # E-values are exact in white noise only. To this power they also hold on a real resting scan.
-_TEMPERING = 0.8
+TEMPERING = 0.8
 
 
 def least_dof(order: int) -> int:
@@ -72,8 +72,8 @@ class AR(SumsReader):
         forgetting: float = 1.0,
         threads: int | None = None,
     ) -> None:
-        if order not in range(1, _HIGHEST_ORDER + 1):
-            raise InputError(f"The AR order must be from 1 to {_HIGHEST_ORDER}, not {order}.")
+        if order not in range(1, HIGHEST_ORDER + 1):
+            raise InputError(f"The AR order must be from 1 to {HIGHEST_ORDER}, not {order}.")
         # A single lag matrix can be diagonalised, which is many times faster.
         self._order, self._diagonal = int(order), order == 1 and forgetting == 1
         lags = squared_differences if self._diagonal else partial(mirrored_products, self._order)
@@ -136,7 +136,7 @@ class AR(SumsReader):
             1,
             maps,
             information=sequential,
-            _tempering=_TEMPERING,
+            _tempering=TEMPERING,
             _threads=sums.threads,
         )
 

@@ -24,10 +24,15 @@ class SliceWise:
         Takes a number of voxels and returns a new estimator, such as ``lambda n: AR(n, 4)``.
     groups : array_like of int, shape (n_voxels,)
         For each voxel, which of the designs it takes, counting from 0.
+    kinds : array_like of int, shape (n_voxels,), optional
+        Voxels of different kinds, such as head and air, get estimators of their own too.
     """
 
-    def __init__(self, make: Callable[[int], Estimator], groups: ArrayLike) -> None:
-        labels = np.asarray(groups, int)
+    def __init__(
+        self, make: Callable[[int], Estimator], groups: ArrayLike, *, kinds: ArrayLike = 0
+    ) -> None:
+        self._n_designs = int(np.max(groups)) + 1
+        labels = np.asarray(groups, int) + self._n_designs * np.asarray(kinds, int)
         self._n_voxels = len(labels)
         self._members = {int(group): np.flatnonzero(labels == group) for group in np.unique(labels)}
         self._parts = {group: make(len(members)) for group, members in self._members.items()}
@@ -52,14 +57,16 @@ class SliceWise:
         if (
             data.shape[1] != self._n_voxels
             or designs.ndim != 3
-            or designs.shape[1] <= max(self._parts)
+            or designs.shape[1] < self._n_designs
         ):
             raise InputError(
-                f"Expected frames of {self._n_voxels} voxels, each with {max(self._parts) + 1} "
+                f"Expected frames of {self._n_voxels} voxels, each with {self._n_designs} "
                 f"design rows, but got arrays of shape {data.shape} and {designs.shape}."
             )
         for group, part in self._parts.items():
-            part.update(data.take(self._members[group], axis=1), designs[:, group])
+            part.update(
+                data.take(self._members[group], axis=1), designs[:, group % self._n_designs]
+            )
 
     def skip(self, count: int = 1) -> None:
         """Mark a gap, so that the frames on either side are not taken for neighbours in time.
@@ -102,7 +109,10 @@ class SliceWise:
         dof = first.dof if shared else joined(dofs)
         sizes = [statistic.information for statistic in found if statistic.information is not None]
         information = joined(sizes) if sizes else None
-        return replace(first, value=value, dof=dof, maps=maps, information=information)
+        provisional = any(statistic.provisional for statistic in found)
+        return replace(
+            first, value=value, dof=dof, maps=maps, information=information, provisional=provisional
+        )
 
     def state(self) -> dict[str, Array]:
         """Copy the fit, so that `restore` can return to it later or in another process.

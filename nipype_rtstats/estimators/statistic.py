@@ -35,6 +35,8 @@ class Statistic:
         What it estimates for all voxels together.
     information
         The noise's variance over the effect's, where anytime-valid inference is possible.
+    provisional
+        Whether the frames are still too few for the p-values to be trusted.
 
     Examples
     --------
@@ -50,6 +52,7 @@ class Statistic:
     _: KW_ONLY
     details: Mapping[str, float] = field(default_factory=dict)
     information: Array | float | None = None
+    provisional: bool = False
     _tempering: float = field(default=1.0, repr=False)
     _threads: int = field(default=1, repr=False)
 

@@ -45,6 +45,7 @@ class Windowed:
         self._make, self._length, self._polynomial = make, length, list(polynomial)
         self._times, self._counts = np.zeros(length, np.int64), np.zeros(2, np.int64)
         self._frames = self._rows = np.zeros(0)
+        self._after_break = np.zeros(length + 1, bool)  # by slot; the last is for the next frame
         self._fit: Estimator | None = None
 
     @property
@@ -75,6 +76,7 @@ class Windowed:
         for frame, row in zip(data, design, strict=True):
             slot = self.n_frames % self._length
             self._frames[slot], self._rows[slot], self._times[slot] = frame, row, self._counts[1]
+            self._after_break[slot], self._after_break[-1] = self._after_break[-1], False
             self._counts += 1
         self._fit = None
 
@@ -87,6 +89,7 @@ class Windowed:
             How many frames are missing or censored before the next one.
         """
         self._counts[1] += count
+        self._after_break[-1] = True
 
     def test(self, contrast: ArrayLike) -> Statistic | None:
         """Test the frames in the window, which is shorter at the start of the run.
@@ -113,12 +116,15 @@ class Windowed:
             return fit
         times, rows = self._times[slots], self._rows[slots]
         powers = ((times - times.mean()) / 100.0)[:, None] ** np.arange(len(self._polynomial))
-        rows[..., self._polynomial] = powers if rows.ndim == 2 else powers[:, None]
+        level = rows[..., self._polynomial[:1]]  # the power 0 shows how a frame was weighed
+        level[level == 0] = 1.0
+        rows[..., self._polynomial] = level * (powers if rows.ndim == 2 else powers[:, None])
         # Stretches that are unbroken both in time and in the ring go in without being copied.
-        breaks = np.flatnonzero((np.diff(times) > 1) | (np.diff(slots) < 0)) + 1
+        broken = np.concatenate([[False], (np.diff(times) > 1) | self._after_break[slots[1:]]])
+        breaks = np.flatnonzero(broken[1:] | (np.diff(slots) < 0)) + 1
         for first, end in zip([0, *breaks], [*breaks, len(slots)], strict=True):
-            if first and (gap := times[first] - times[first - 1] - 1):
-                fit.skip(int(gap))
+            if broken[first]:
+                fit.skip(int(times[first] - times[first - 1] - 1))
             fit.update(self._frames[slots[first] : slots[end - 1] + 1], rows[first:end])
         return fit
 
@@ -135,6 +141,7 @@ class Windowed:
             "rows": self._rows,
             "times": self._times,
             "counts": self._counts,
+            "after_break": self._after_break,
         }
         inner = {
             f"inner.{name}": np.array(array.shape) for name, array in self._make().state().items()
@@ -162,6 +169,9 @@ class Windowed:
         ):
             raise InputError("The saved state comes from an estimator with other sizes or options.")
         restore_arrays({"times": self._times, "counts": self._counts}, state)
+        self._after_break[:] = state.get(
+            "after_break", False
+        )  # without it, the times show the gaps
         self._frames, self._rows, self._fit = (
             np.array(state["frames"]),
             np.array(state["rows"]),

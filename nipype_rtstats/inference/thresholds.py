@@ -17,6 +17,7 @@ _DEFAULT_LEVELS = {
     "rft": 0.05,
     "permutation": 0.05,
     "permutation-fdr": 0.05,
+    "cluster": 0.05,
     "anytime": 0.001,
     "anytime-bonferroni": 0.05,
     "anytime-fdr": 0.05,

@@ -68,16 +68,22 @@ _PERMUTED = methods_that_allow(Feature.PERMUTATION)
 
 @with_options(Settings, [name for name in _options_of(_PERMUTED) if name != "threshold"])
 class _PermutationThresholdInputSpec(DetectorInputSpec):
-    method = traits.Enum(*_PERMUTED, usedefault=True, desc="The detector.")
+    method = traits.Enum("ols", _PERMUTED, usedefault=True, desc="The detector.")
     level = traits.Float(0.05, usedefault=True, desc="The error rate.")
     fdr = traits.Bool(desc="Control the false discovery rate, and not the family-wise error.")
+    cluster = traits.Bool(xor=["fdr"], desc="Control the family-wise error over clusters.")
 
 
 class PermutationThreshold(Detector):
-    """Fit a run, and threshold it by permuting its residuals (Rowe). The noise must be white."""
+    """Fit a run, and threshold it by permuting its residuals (Rowe).
+
+    The default method, ``ols``, needs white noise. For real scans give ``method="ar"``, which
+    resamples whitened residuals; that is `FitAR` with a permutation or cluster ``threshold``.
+    """
 
     input_spec = _PermutationThresholdInputSpec
 
     def _options(self) -> dict[str, Any]:
         kind = "permutation-fdr" if self.inputs.fdr else "permutation"
+        kind = "cluster" if self.inputs.cluster else kind
         return given_options(self.inputs, Settings) | {"threshold": f"{kind}:{self.inputs.level!r}"}

@@ -30,6 +30,7 @@ class MapsOutputSpec(TraitedSpec):
     rho_maps = _files("Correlations, from the methods that have them.")
     fitted_maps = _files("The fitted signals, with save_fitted.")
     declared_maps = _files("The volume at which an anytime threshold first declared each voxel.")
+    cluster_tables = _files("The clusters of each map; under a cluster threshold, with their p.")
     stopped_at = traits.Int(desc="The volume at which the stopping rule was met, if it was.")
     mask_file = File(exists=True, desc="The voxels that were tested.")
     whiteness_file = File(exists=True, desc="z against the noise model, where it is tested.")
@@ -52,6 +53,7 @@ def map_outputs(summary_file: Path, uncompressed: bool) -> dict[str, Any]:
     }
     for stat in "z", "p", "stat", "thresholded", "rho", "fitted", "declared":
         outputs[f"{stat}_maps"] = [str(folder / names[stat]) for names in files if stat in names]
+    outputs["cluster_tables"] = [str(folder / n["clusters"]) for n in files if "clusters" in n]
     for name in summary["files"].keys() & {"mask", "design", "frames", "whiteness"}:
         outputs[f"{name}_file"] = str(folder / summary["files"][name])
     if (met_at := (summary["stopping"] or {}).get("met_at_volume")) is not None:

@@ -89,7 +89,7 @@ class _CombineRunsInputSpec(BaseInterfaceInputSpec):
     results = traits.List(
         traits.List(input_file()), minlen=1, mandatory=True, desc="The results of each run."
     )
-    uncompressed = traits.Bool(desc="As for the detectors.")
+    uncompressed = traits.Bool(desc="Give effects, variances and dof as .nii, which SPM needs.")
 
 
 class CombineRuns(SimpleInterface):

@@ -25,7 +25,7 @@ def _trait(option: Option) -> Any:
     kinds = {
         "file": [*words, input_file(), *[Directory(exists=True, resolve=True)] * option.folder],
         "text": words or [traits.Str()],
-        "int": [traits.Int()],
+        "int": [*words, traits.Int()],
         "float": [traits.Float()],
         "flag": [traits.Bool()],
     }[option.kind]

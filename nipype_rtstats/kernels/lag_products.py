@@ -25,3 +25,30 @@ def accumulate(start: int, stop: int, sums: Array, series: Array, before: int) -
                 earlier = load(sums, ring + slot * WIDTH)
                 store(sums, at + lag * WIDTH, load(sums, at + lag * WIDTH) + value * earlier)
             store(sums, ring + newest * WIDTH, value)
+
+
+@kernel
+def accumulate_pairs(series: Array, pairs: Array, sums: Array) -> None:
+    """Add the products of `series` (m, voxels) at each of `pairs` (2, count) to `sums`."""
+    for frame in range(len(series)):
+        for i in range(len(sums)):
+            sums[i] += series[frame, pairs[0, i]] * series[frame, pairs[1, i]]
+
+
+@kernel
+def accumulate_rows(rows: Array, before: int, ring: Array, sums: Array) -> None:
+    """Add each row's outer products with itself and the earlier rows to `sums` (L + 1, p, p).
+
+    `ring` (L + 1, p) holds those rows, of which there have been `before`.
+    """
+    size, p = ring.shape
+    for frame in range(len(rows)):
+        newest = (before + frame) % size
+        for i in range(p):
+            ring[newest, i] = rows[frame, i]
+        for lag in range(size):
+            earlier = (newest + size - lag) % size
+            for i in range(p):
+                value = rows[frame, i]
+                for j in range(p):
+                    sums[lag, i, j] += value * ring[earlier, j]

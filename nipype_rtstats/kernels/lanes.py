@@ -168,6 +168,17 @@ def load_as_is(_: Any, array: Any, offset: Any) -> Any:
     return lanes and (lanes(array, types.intp), generate)
 
 
+@intrinsic
+def item(_: Any, array: Any, offset: Any) -> Any:
+    """Read one value, without the index arithmetic that would hold up a tight loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.load(builder.gep(data, [values[1]]))
+
+    return _lanes_of(array) and (array.dtype(array, types.intp), generate)
+
+
 @inline
 def load(array: Any, offset: int) -> Any:
     """Read `WIDTH` float32 or float64 values as float64."""

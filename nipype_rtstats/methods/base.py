@@ -24,6 +24,7 @@ class Feature(StrEnum):
     ANYTIME = auto()  # anytime thresholds and the stopping rule, which need e-values
     FITTED_SIGNAL = auto()
     FORGETTING = auto()
+    FRAME_WEIGHTS = auto()
     PERIOD = auto()
     PERMUTATION = auto()
     PHASE = auto()
@@ -99,8 +100,8 @@ class Method(Options):
         Whether it needs at least two cycles of a periodic task.
     threshold_conflicts
         Its options under which a rho or permutation threshold does not hold.
-    noise_remedy
-        What to try if the noise does not fit `noise_order`.
+    takes_white_noise
+        Whether it assumes that the order of the frames does not matter.
     option_sentences
         For the report: a sentence for each of its options that is set, with fields by name.
     works
@@ -114,7 +115,7 @@ class Method(Options):
     one_row: ClassVar[bool] = False
     compares_cycles: ClassVar[bool] = False
     threshold_conflicts: ClassVar[tuple[str, ...]] = ()
-    noise_remedy: ClassVar[str] = "--method ar"
+    takes_white_noise: ClassVar[bool] = True
     option_sentences: ClassVar[Mapping[str, str]] = {}
     works: ClassVar[Mapping[str, str]] = {}
 
@@ -156,9 +157,20 @@ class Method(Options):
         """Tell whether the estimator takes complex frames. If not, it gets their magnitude."""
         return False
 
-    def noise_order(self) -> int | None:
+    def noise_order(self, tr: float | None) -> int | None:
         """Return the autoregressive order that the noise is checked against; None for no check."""
         return 0
+
+    def noise_remedy(self) -> str:
+        """Say what to try if the noise does not fit `noise_order`."""
+        return "--method ar, or confounds"
+
+    def pools_noise(self) -> bool:
+        """Tell whether the noise of all voxels informs each one's.
+
+        If so, air is kept apart from the head, and a fit analyses filtered input within its band.
+        """
+        return False
 
     def frames_needed(self) -> str:
         """Finish the sentence "The run is too short for"."""

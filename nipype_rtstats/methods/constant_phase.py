@@ -42,7 +42,7 @@ class ComplexMethod(Method):
     def needs_phase(self) -> bool:
         return not self.magnitude_only
 
-    def noise_order(self) -> int | None:
+    def noise_order(self, tr: float | None) -> int | None:
         return 0 if self.magnitude_only else None
 
     def warm_up_options(self) -> dict[str, Any]:

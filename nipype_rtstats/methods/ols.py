@@ -17,6 +17,7 @@ class LeastSquaresMethod(Method):
     allows = WHITE_NOISE | {
         Feature.ANYTIME,
         Feature.FORGETTING,
+        Feature.FRAME_WEIGHTS,
         Feature.RHO_THRESHOLD,
         Feature.SLICE_TIMING,
     }

@@ -16,6 +16,7 @@ class KalmanMethod(Method):
 
     name = "rkf"
     allows = frozenset({Feature.SLICE_TIMING, Feature.WINDOW, Feature.Z_SMOOTHING})
+    takes_white_noise = False
     works: ClassVar = {
         "Roche et al. 2004": "Solving incrementally the fitting and detection problems in fMRI "
         "time series. MICCAI 2004."
@@ -34,5 +35,5 @@ class KalmanMethod(Method):
             "whose z is known to be liberal"
         )
 
-    def noise_order(self) -> int:
+    def noise_order(self, tr: float | None) -> int:
         return 1

@@ -16,6 +16,7 @@ class SpmzMethod(Method):
 
     name = "spmz"
     allows = frozenset({Feature.PERIOD, Feature.RESPONSE_FROM_DATA})
+    takes_white_noise = False
     default_hrf = "poisson:7.69"
     default_drift_order = 0
     one_row = True
@@ -57,7 +58,7 @@ class SpmzMethod(Method):
     def needs_period(self, design_is_given: bool) -> bool:
         return True
 
-    def noise_order(self) -> None:
+    def noise_order(self, tr: float | None) -> None:
         return None  # its noise is Gaussian-smoothed, not autoregressive
 
     def frames_needed(self) -> str:

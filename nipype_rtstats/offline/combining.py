@@ -1,6 +1,7 @@
 """Fixed effects over the saved results of several runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,8 @@ def combine_runs(summary_files: Sequence[PathLike], out: PathLike) -> Path:
             for i, e in entries.items()
         ]
         statistic = _combined(maps, list(entries.values()))
+        provisional = any(entry.get("provisional") for entry in entries.values())
+        statistic = replace(statistic, provisional=provisional)
         first = next(iter(entries.values()))
         rule = Settings(threshold=settings["threshold"], one_sided=not first["two_sided"])
         tested = Thresholder(rule, grid).apply(name, statistic, layout, 0)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nipype_rtstats._errors import InputError
@@ -15,12 +14,13 @@ from nipype_rtstats.methods import methods_that_allow
 from nipype_rtstats.methods.base import Feature
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.offline import whole_run
+from nipype_rtstats.offline.permutations import find_thresholds
 from nipype_rtstats.offline.whole_series import RunPaths, open_whole_run
 from nipype_rtstats.pipeline.analysis import Analysis
 from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.pipeline.steps.estimate import KeepFrames
-from nipype_rtstats.pipeline.thresholds import needs_whole_run
+from nipype_rtstats.pipeline.thresholds import needs_resampling, needs_whole_run
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.writing import no_map_reason, write_results
 from nipype_rtstats.settings.analysis import RESPONSE_FROM_DATA, Settings
@@ -47,15 +47,32 @@ def fit_run(
     with threadpool_limits(1, "blas"):
         if settings.hrf == RESPONSE_FROM_DATA:
             settings = _with_response_from_data(run, settings, paradigm, progress)
-        kept = KeepFrames() if needs_whole_run(settings) else None
-        pipeline = analyse(run, settings, paradigm, kept, progress)
-        if kept:
-            whole_run.finish(pipeline, np.array(kept.frames), progress)
+        pipeline = analyse_whole(run, settings, paradigm, progress)
         maps = pipeline.threshold.maps()
     if not maps:
         raise InputError(no_map_reason(pipeline, list(pipeline.setup.model.contrasts)))
     folder.clear()
     return write_results(pipeline, maps, folder)
+
+
+def analyse_whole(run: Run, settings: Settings, paradigm: Paradigm, progress: Progress) -> Pipeline:
+    """Send the run down the pipeline, and then take the steps that need all of it at once."""
+    kept = KeepFrames() if needs_whole_run(settings) else None
+    pipeline = analyse(run, settings, paradigm, kept, progress)
+    filtered = whole_run.can_fit_within_band(pipeline)
+    if kept is None:
+        if not filtered:
+            return pipeline
+        kept = KeepFrames()  # only now is it known to be worth the memory
+        pipeline = analyse(run, settings, paradigm, kept, progress)
+    fitted = whole_run.FittedRun.of(kept)
+    if filtered:
+        fitted = whole_run.fit_within_band(pipeline, fitted)
+    if settings.stop_band:
+        fitted = whole_run.apply_stop_bands(pipeline, fitted)
+    if needs_resampling(pipeline.setup.threshold):
+        find_thresholds(pipeline, fitted, progress)
+    return pipeline
 
 
 def _with_response_from_data(

@@ -7,6 +7,7 @@ from nipype_rtstats.estimators.state import nest, unnest
 from nipype_rtstats.pipeline.log import RunLog
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Step, WorkingFrame
+from nipype_rtstats.pipeline.steps.check_filter import CheckFilter
 from nipype_rtstats.pipeline.steps.check_noise import CheckNoise, noise_can_be_checked
 from nipype_rtstats.pipeline.steps.estimate import Estimate
 from nipype_rtstats.pipeline.steps.history import Growth, TimeCourses
@@ -15,6 +16,7 @@ from nipype_rtstats.pipeline.steps.motion import FollowMotion
 from nipype_rtstats.pipeline.steps.prepare import Realign, ScreenVoxels, Smooth
 from nipype_rtstats.pipeline.steps.stop import StoppingRule
 from nipype_rtstats.pipeline.steps.threshold import ThresholdMaps
+from nipype_rtstats.pipeline.steps.weigh import WeighFrame
 from nipype_rtstats.pipeline.thresholds import needs_whole_run
 
 
@@ -34,8 +36,9 @@ class Pipeline:
         self.stopping = StoppingRule(setup, head) if settings.stop_on else None
         self.time_courses = TimeCourses.if_shown(setup, head)
         self.growth = Growth() if settings.report and not needs_whole_run(settings) else None
+        self.filter = CheckFilter(head, log)
         self.noise = (
-            CheckNoise(setup, head, log, self.estimate) if noise_can_be_checked(settings) else None
+            CheckNoise(setup, head, log, self.estimate) if noise_can_be_checked(setup) else None
         )
         realign = Realign(head, grid, self.voxels.screen, threads) if settings.realign else None
         # A step's name is also that of its state in checkpoints.
@@ -46,6 +49,7 @@ class Pipeline:
             "smooth": Smooth(head, grid, settings.fwhm, threads) if settings.fwhm else None,
             "quality": self.quality,
             "regions": MeasureRegions(setup) if setup.regions else None,
+            "weigh": WeighFrame(head) if settings.robust else None,
             "estimate": self.estimate,
             "threshold": self.threshold,
             "stopping": self.stopping,
@@ -54,6 +58,7 @@ class Pipeline:
             # No result waits for the rest.
             "time_courses": self.time_courses,
             "growth": self.growth,
+            "filter": self.filter,
             "noise": self.noise,
         }
         self.steps = {name: step for name, step in line.items() if step is not None}

@@ -10,6 +10,7 @@ from scipy import special
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators import Statistic
+from nipype_rtstats.inference.cluster_mass import ClusterTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +58,17 @@ class ContrastMap:
     _active: Array
     _layout: Layout
     _more: Mapping[str, Callable[[], Array]] = field(default_factory=dict)
+    _clusters: ClusterTest | None = None
 
     @property
     def n_active(self) -> int:
         """How many voxels pass the threshold."""
         return int(np.count_nonzero(self._active))
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the frames are still too few for the p-values to be trusted."""
+        return self._statistic.provisional
 
     @property
     def z(self) -> Array:

@@ -30,10 +30,10 @@ class FrameQueue:
         self.length = 0
         self.readers: list[QueueReader] = []
 
-    def slot(self, gap: int) -> Array:
-        """Return the array for the next frame, which comes after `gap` that are left out."""
+    def slot(self, gap: int | None) -> Array:
+        """Return the array for the next frame; unless `gap` is None, after a break of so many."""
         full = self.length == len(self.frames)
-        if gap or full or not any(reader.is_behind for reader in self.readers):
+        if gap is not None or full or not any(reader.is_behind for reader in self.readers):
             for reader in self.readers:
                 reader.start_over(gap)
             self.length = 0
@@ -68,9 +68,9 @@ class QueueReader:
             )
             self._read = self._queue.length
 
-    def start_over(self, gap: int) -> None:
-        """Catch up, since the queue is about to be emptied and `gap` frames are left out."""
+    def start_over(self, gap: int | None) -> None:
+        """Catch up, since the queue is about to be emptied, and note the break if there is one."""
         self.catch_up()
         self._read = 0
-        if gap:
+        if gap is not None:
             self.absorber.skip(gap)

@@ -21,6 +21,7 @@ class FrameRecord:
     censored: bool
     regions: Mapping[str, RegionValues]
     evidence: float | None = None
+    weight: float | None = None
 
     @property
     def enough_evidence(self) -> bool:
@@ -35,6 +36,8 @@ class FrameRecord:
             row["framewise_displacement"] = self.framewise_displacement
         row |= {"dvars": self.dvars, "tsnr": self.tsnr, "spike": self.spike}
         row["censored"] = self.censored
+        if self.weight is not None:
+            row["weight"] = self.weight
         for name, values in self.regions.items():
             row |= {f"{name}_{kind}": value for kind, value in values._asdict().items()}
         if self.evidence is not None:

@@ -35,8 +35,10 @@ class WorkingFrame:
         The channels before smoothing, if they were smoothed.
     lost
         Whether it could not be realigned.
+    breaks
+        Whether lag terms must not join it to the last frame in the fit, even without a gap.
     values
-        What went into the fit, one per analysed voxel; None if it is censored.
+        Its value in each analysed voxel, before weighing; None if it is censored.
     maps
         Makes the thresholded maps. They are the costly part, so only who needs them calls this.
 
@@ -58,6 +60,8 @@ class WorkingFrame:
     spike: bool = False
     censored: bool = False
     regions: Mapping[str, RegionValues] = field(default_factory=dict)
+    weight: float | None = None
+    breaks: bool = False
     values: Array | None = None
     maps: Callable[[], dict[str, ContrastMap]] = dict
     evidence: float | None = None
@@ -74,7 +78,18 @@ class WorkingFrame:
             censored=self.censored,
             regions=self.regions,
             evidence=self.evidence,
+            weight=self.weight,
         )
+
+    @property
+    def break_before(self) -> int | None:
+        """The frames that the fit skips before this one; None if it goes on unbroken."""
+        return self.gap if self.gap or self.breaks else None
+
+    @property
+    def scale(self) -> float:
+        """What its values and its rows are multiplied by in the fit."""
+        return 1.0 if self.weight is None else math.sqrt(self.weight)
 
 
 class Step(Protocol):

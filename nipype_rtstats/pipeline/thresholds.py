@@ -9,6 +9,8 @@ from nipype_rtstats._options import flag
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators import Statistic
 from nipype_rtstats.inference import Threshold, correlation_to_t
+from nipype_rtstats.inference.cluster_mass import ClusterTest
+from nipype_rtstats.inference.resampling import allowed_exceedances
 from nipype_rtstats.inference.sequential import AnytimeTest, confidence_sequence, critical_t
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.methods import methods_that_allow
@@ -25,6 +27,7 @@ _FEATURES = {
     "anytime-fdr": Feature.ANYTIME,
     "permutation": Feature.PERMUTATION,
     "permutation-fdr": Feature.PERMUTATION,
+    "cluster": Feature.PERMUTATION,
 }
 
 
@@ -53,7 +56,10 @@ def chosen_threshold(settings: Settings) -> Threshold:
         conflicts += ("window", "forgetting", "stop_band")
     if feature in (Feature.RHO_THRESHOLD, Feature.PERMUTATION):
         conflicts += ("slice_timing", *method.threshold_conflicts)
+    if settings.is_set("cluster_z") and threshold.kind != "cluster":
+        raise InputError("--cluster-z works only together with --threshold cluster:LEVEL.")
     if needs_resampling(threshold):
+        allowed_exceedances(threshold.level, settings.permutations)
         conflicts += ("window", "forgetting")
     for name in filter(settings.is_set, conflicts):
         user = "--stop-on" if settings.stop_on else f"A threshold of the kind {threshold.kind}"
@@ -73,6 +79,8 @@ class Thresholder:
     ----------
     cutoffs
         Thresholds on z that were found elsewhere, by contrast name.
+    clusters
+        The tests of a cluster threshold, which were made elsewhere too.
     declared
         Under an anytime threshold, the volume at which each voxel was declared, by contrast name.
     sequential
@@ -82,6 +90,8 @@ class Thresholder:
     def __init__(self, settings: Settings, grid: Grid) -> None:
         self.threshold, self._one_sided = chosen_threshold(settings), settings.one_sided
         self.cutoffs: dict[str, float] = {}
+        self.clusters: dict[str, ClusterTest] = {}
+        self._cluster_z = settings.cluster_z
         self.declared: dict[str, Array] = {}
         self.sequential = is_sequential(self.threshold)
         self._scale = settings.anytime_scale
@@ -99,6 +109,11 @@ class Thresholder:
         if self._smooth:
             statistic = self._smoothed(statistic, layout, self._smooth)
         z, two_sided = statistic.z, self.two_sided(statistic)
+        if test := self.clusters.get(name):
+            active = test.p <= self.threshold.level + 1e-12
+            return ContrastMap(
+                self._cluster_z, two_sided, statistic, active, layout, _clusters=test
+            )
         if name in self.cutoffs:
             cutoff = self.cutoffs[name]
         elif self.threshold.kind == "rho":

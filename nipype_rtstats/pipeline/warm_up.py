@@ -13,7 +13,7 @@ from nipype_rtstats.settings.analysis import Settings
 
 TINY_GRID = Grid((8, 8, 8), np.diag([3.0, 3.0, 3.0, 1.0]))
 # Options that choose kernels. The others name files or belong to the real run.
-_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "realign")
+_KEPT = ("method", "fwhm", "threshold", "z_fwhm", "realign", "robust")
 _LEAST_FRAMES, _MOST_FRAMES = 30, 100
 
 

@@ -14,8 +14,10 @@ def automatic_mask(volume: Array) -> Array:
     """Separate the head from the background in a single volume, so that a stream can too."""
     usable = np.isfinite(volume) & (volume != 0)
     values = np.sort(volume[usable]).astype(float)
-    if not len(values) or values[len(values) // 5] < 0:
-        return usable  # the mean was removed, so brightness says nothing
+    if not len(values):
+        return usable
+    if _is_demeaned(values):
+        return _where_it_varies(volume, usable)
     # Settle on a level of 40% of the median of what lies above it.
     level = 0.2 * values[int(0.98 * len(values))]
     for _ in range(20):
@@ -24,13 +26,39 @@ def automatic_mask(volume: Array) -> Array:
     dim = len(values) - np.count_nonzero(bright)
     if volume.size - len(values) > dim and dim < 0.2 * len(values):
         return usable  # the background was set to zero already
-    labels, _ = ndimage.label(bright)
+    return _largest_parts(bright) & usable
+
+
+def _is_demeaned(ascending: Array) -> bool:
+    """Tell whether negative values are too many or too large to come from interpolation."""
+    count = len(ascending)
+    lowest, highest = ascending[count // 200], ascending[-1 - count // 200]
+    return bool(ascending[count // 5] < 0 or lowest < -0.15 * highest)
+
+
+def _where_it_varies(volume: Array, usable: Array) -> Array:
+    """Find a head without its mean by its larger swings, if a quiet rim shows air."""
+    swing = np.abs(np.where(usable, volume, 0.0), dtype=float)
+    swing = ndimage.gaussian_filter(swing, 1.0)
+    rim = ~ndimage.binary_erosion(np.ones(volume.squeeze().shape or 1)).reshape(volume.shape)
+    quiet, loud = np.median(swing[rim]), np.percentile(swing, 95)
+    if not usable[rim].mean() > 0.5 or not loud > 3 * quiet:
+        return usable
+    head = swing > 1.5 * quiet
+    if head[rim].mean() > 0.2:
+        return usable
+    return _largest_parts(head) & usable
+
+
+def _largest_parts(found: Array) -> Array:
+    """Drop specks, and fill holes."""
+    labels, _ = ndimage.label(found)
     sizes = np.bincount(labels.ravel())
     sizes[0] = 0
     head = (sizes >= 0.02 * sizes.max())[labels]
     if max(head.shape) > 1:
-        head = ndimage.binary_fill_holes(head.squeeze()).reshape(volume.shape)
-    return head & usable
+        head = ndimage.binary_fill_holes(head.squeeze()).reshape(found.shape)
+    return head
 
 
 class VoxelScreen:

@@ -33,7 +33,10 @@ def _refuse_whole_run_steps(settings: StreamSettings) -> None:
     elif settings.stop_band:
         step, remedy = "The frequency filter", "--high-pass with --frames, or --confounds"
     elif needs_whole_run(settings):
-        step, remedy = "A permutation threshold", "an earlier fit's cutoff, as in --threshold z:4.5"
+        step, remedy = (
+            "A permutation or cluster threshold",
+            "an earlier fit's cutoff, as in --threshold z:4.5",
+        )
     else:
         return
     raise InputError(f"{step} needs the whole run, so a stream cannot use it. Give {remedy}.")

@@ -35,6 +35,8 @@ class FrameResult(FrameRecord):
         Whether the frame is left out of the fit.
     evidence
         How far the stopping rule has come, from 0 to 1, or None without one.
+    weight
+        With ``robust``, how much the frame counts in the fit, from 0 to 1; else None.
     latency_ms
         Milliseconds from the volume being complete to this result being published.
     warnings

@@ -170,6 +170,9 @@ class Runner:
                 self._out, prefix, self._settings, self._paradigm, self._source_path
             )
             self._open.callback(self._claim.release)
+            if self._claim.settings.values() != self._settings.values():
+                self._settings = self._claim.settings
+                warm_up(self._settings)
         return self._claim
 
     def _begin(self, info: RunInfo) -> LiveRun:

@@ -19,6 +19,7 @@ _THRESHOLDS = {
     "rft": "a family-wise error rate of {} from random fields (Friston et al. 1994)",
     "permutation": "a family-wise error rate of {} from permuted residuals (Rowe)",
     "permutation-fdr": "a false discovery rate of {} from permuted residuals (Rowe)",
+    "cluster": "a family-wise error rate of {} over the mass of clusters, from resampled residuals",
     "anytime": "an error rate of {} per voxel over all looks (e-values)",
     "anytime-bonferroni": "a family-wise error rate of {} over all looks (e-values)",
     "anytime-fdr": "a false discovery rate of {} at any stopping time (e-BH)",
@@ -39,6 +40,7 @@ _STEPS = {
     "high_pass": "Cosines modelled drift slower than {high_pass:g} s.",
     "confounds": "Further confounds came from a table.",
     "motion_regressors": "The design held {motion_regressors} motion regressors.",
+    "robust": "Frames were weighted by their noise.",
     "censor_spikes": "Frames flagged as spikes were censored.",
     "window": "Only the last {window} frames were fitted.",
     "z_fwhm": "The z map was smoothed by {z_fwhm:g} mm FWHM.",
@@ -61,6 +63,9 @@ def methods_paragraph(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
     sentences.append(
         f"Each of {summary['n_voxels']} voxels was tested with {method.description()}."
     )
+    details = [contrast.get("details", {}) for contrast in summary["contrasts"].values()]
+    if order := max((each.get("ar_order", 0) for each in details), default=0):
+        sentences.append(f"The autoregressive order was {order}.")
     if "runs" in summary:
         sentences.append(
             f"{len(summary['runs'])} runs were combined by fixed effects, with equal weights."
@@ -70,6 +75,8 @@ def methods_paragraph(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
         two = any(contrast.get("two_sided") for contrast in summary["contrasts"].values())
         sides = ", two-sided where z is signed" if two else ""
         sentences.append(f"Maps were thresholded at {_THRESHOLDS[kind].format(level)}{sides}.")
+        if kind == "cluster":
+            sentences.append(f"Clusters were formed at z = {settings['cluster_z']:g}.")
     else:
         sentences[-1] = "No contrast was tested."
     text = " ".join(sentences)

@@ -18,7 +18,16 @@ from nipype_rtstats.results.output_folder import OutputFolder
 def write_clusters(tested: ContrastMap, label: str, grid: Grid, folder: OutputFolder) -> Path:
     """Write a map's table of clusters."""
     clusters = find_clusters(tested.thresholded, grid.affine)
-    return write_table(folder.file(f"contrast-{label}_clusters.tsv"), Cluster._fields, clusters)
+    names: tuple[str, ...] = Cluster._fields
+    rows: list[tuple[float, ...]] = [*clusters]
+    if test := tested._clusters:
+        names += ("mass", "p_corrected")
+        for i, cluster in enumerate(clusters):
+            voxel = np.linalg.solve(grid.affine, [*cluster[:3], 1.0])[:3].round().astype(int)
+            flat = np.ravel_multi_index(tuple(voxel), grid.shape, order="F")
+            at = np.searchsorted(tested._layout.index, flat)
+            rows[i] += round(test.mass[at], 2), test.p[at]
+    return write_table(folder.file(f"contrast-{label}_clusters.tsv"), names, rows)
 
 
 def add_report_files(

@@ -17,7 +17,7 @@ from nipype_rtstats.io.tables.numeric import write_table
 from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.results.output_folder import OutputFolder
-from nipype_rtstats.results.report_files import add_report_files
+from nipype_rtstats.results.report_files import add_report_files, write_clusters
 from nipype_rtstats.results.summary import SUMMARY_VERSION
 
 # The header's description of a z map in which only large values are evidence.
@@ -49,6 +49,11 @@ def write_results(
         ).name
     for name in maps if settings.report else ():
         add_report_files(contrasts[name], pipeline, name, maps[name], folder)
+    for name in maps if not settings.report else ():
+        if maps[name]._clusters:  # only the table has the corrected p
+            table = write_clusters(maps[name], labels[name], grid, folder)
+            contrasts[name]["files"]["clusters"] = table.name
+    pipeline.filter.test()
     reference = np.nan_to_num(pipeline.head.reference.astype(np.float32), posinf=0, neginf=0)
     files = {
         "mask": write_image(folder.file("mask.nii.gz"), layout.volume(1.0) > 0, grid),
@@ -126,6 +131,12 @@ def _closing_warnings(
     if spikes := sum(row["spike"] for row in pipeline.log.table):
         fate = "left out of" if settings.censor_spikes else "kept in"
         warnings.append(f"{spikes} frame(s) are flagged as spikes, and {fate} the fit.")
+    if early := [name for name, tested in maps.items() if tested.provisional]:
+        warnings.append(
+            f"The map of {listing(early)} is provisional: the frames in the fit are too few to "
+            "measure the noise, so its p-values cannot be trusted, and an anytime threshold or a "
+            "stopping rule finds nothing yet. It takes a longer run, or fewer regressors."
+        )
     if absent := [name for name in pipeline.setup.model.contrasts if name not in maps]:
         warnings.append(no_map_reason(pipeline, absent))
     return warnings
@@ -181,6 +192,7 @@ def write_contrast(
         "two_sided": tested.two_sided,
         "z_threshold": tested.cutoff if np.isfinite(tested.cutoff) else None,
         "n_active": tested.n_active,
+        "provisional": tested.provisional,
         "details": dict(statistic.details),
         "files": files,
     }

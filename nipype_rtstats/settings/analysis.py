@@ -32,6 +32,7 @@ _EXCLUSIVE = (
     ("window", "stop_band"),
     ("window", "save_fitted"),
     ("design", "slice_timing"),
+    ("stop_band", "robust"),
     ("stop_band", "slice_timing"),
     ("stop_band", "save_fitted"),
 )
@@ -118,6 +119,9 @@ class Settings(OptionsWithMethods):
         None, "file", "A volume on the run's grid to realign to. Default: the first kept one.",
         "FILE")
     fwhm: float = preprocessing_option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
+    robust: bool = preprocessing_option(
+        False, "flag", "Weigh each frame by its noise, so that spikes cost little power.",
+        feature=Feature.FRAME_WEIGHTS)
     spike_fd: float = preprocessing_option(
         0.5, "float", "The framewise displacement above which a frame is a spike.", "MM", least=0)
     spike_dvars: float = preprocessing_option(
@@ -131,11 +135,15 @@ class Settings(OptionsWithMethods):
     threshold: str = threshold_option(
         "fdr:0.05", "text", "With an error rate: uncorrected, bonferroni, fdr or rft; anytime, "
         "anytime-bonferroni or anytime-fdr, which hold however often you look; in a fit, "
-        "permutation or permutation-fdr. With the value to reach: z or rho.", "KIND:LEVEL")
+        "permutation, permutation-fdr or cluster. With the value to reach: z or rho.",
+        "KIND:LEVEL")
     one_sided: bool = threshold_option(
         False, "flag", "Count only positive effects, in p and the threshold.")
+    cluster_z: float = threshold_option(
+        3.1, "float", "The z that joins voxels into clusters, for a cluster threshold.", "Z",
+        least=1, most=10, feature=Feature.PERMUTATION)
     permutations: int = threshold_option(
-        999, "int", "Shuffles for a permutation threshold.", "N", least=19, most=1_000_000,
+        999, "int", "Shuffles for a permutation or cluster threshold.", "N", least=19, most=1_000_000,
         feature=Feature.PERMUTATION)
     z_fwhm: float = threshold_option(
         0.0, "float", "Smooth the z map, which lowers its null variance.", "MM", least=0, most=50,

@@ -1,10 +1,17 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 from nipype_rtstats.estimators import OLS, Complex, Magnitude
 from nipype_rtstats.inference import phase_density, rician_density
-from nipype_rtstats.inference.resampling import pass_band, permutation_cutoff
+from nipype_rtstats.inference.resampling import (
+    false_discovery_cutoff,
+    family_wise_cutoff,
+    pass_band,
+    shuffled_maps,
+)
 from tests import naive
 from tests.experiments import block_events, fitted, last, matrix, times_nominal
 
@@ -99,9 +106,12 @@ def test_permutations_agree_with_the_parametric_thresholds(rng):
     def evidence(frames):
         return np.abs(fitted(Complex, frames, X).test(last(X)).z)
 
+    def nulls(count):
+        return islice(shuffled_maps(y, X[:, :2], evidence), count)
+
     sidak = stats.norm.isf((1 - 0.95 ** (1 / 300)) / 2)
-    assert permutation_cutoff(y, X[:, :2], evidence, 0.05, 499) == pytest.approx(sidak, abs=0.12)
-    found = evidence(y) >= permutation_cutoff(y, X[:, :2], evidence, 0.05, 99, fdr=True)
+    assert family_wise_cutoff(nulls(499), 0.05) == pytest.approx(sidak, abs=0.12)
+    found = evidence(y) >= false_discovery_cutoff(evidence(y), nulls(99), 0.05)
     expected = stats.false_discovery_control(2 * stats.norm.sf(evidence(y))) <= 0.05
     assert expected.sum() > 50
     assert (found != expected).sum() <= 2

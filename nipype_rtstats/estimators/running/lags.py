@@ -4,6 +4,8 @@ Each function says what one more frame adds to T, as an array (K, L + 1, L + 1) 
 (index 0) and the L before it. `before` counts the frames since the last gap, so no term spans one.
 """
 
+from functools import cache
+
 import numpy as np
 
 from nipype_rtstats._types import Array
@@ -24,6 +26,7 @@ def squared_differences(before: int) -> Array:
     return np.array([[[1.0, -1.0], [-1.0, 1.0]]]) * (before > 0)
 
 
+@cache  # a window makes a new estimator for every frame
 def mirrored_products(order: int, before: int) -> Array:
     """Track 2 sum(e[i] e[i + k]) for k up to `order`, with each stretch mirrored at its ends."""
 
@@ -37,4 +40,5 @@ def mirrored_products(order: int, before: int) -> Array:
                 np.add.at(result[k], (order + frames, order + partners), 1.0)
         return result
 
-    return (matrices(before + 1) - matrices(before))[:, ::-1, ::-1][:, : order + 1, : order + 1]
+    change = matrices(before + 1) - matrices(before)
+    return change[:, ::-1, ::-1][:, : order + 1, : order + 1].copy()

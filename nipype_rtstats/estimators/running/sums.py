@@ -144,6 +144,14 @@ class RunningSums:
         waiting, self._waiting = self._waiting, _NO_UPDATE
         self.run(kernel, waiting, *args, grain=grain)
 
+    def sample(self, stride: int) -> Array:
+        """Copy every so many blocks, and leave a waiting frame to the next pass over them all."""
+        chosen = self._voxels[::stride].copy()
+        if self._waiting is not _NO_UPDATE:
+            frame = self._frame.reshape(-1, WIDTH)[::stride].reshape(1, -1).copy()
+            sums.absorb(0, len(chosen), chosen, (frame, *self._waiting[1:]), _NOWHERE)
+        return chosen
+
     def blank(self, n_maps: int) -> Array:
         """Allocate maps for a kernel to fill: the last block's spare lanes need room too."""
         return aligned_empty(n_maps, self._frame.size)

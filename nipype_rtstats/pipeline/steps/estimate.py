@@ -1,20 +1,15 @@
 """Feeding the estimator."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
-import numpy as np
-
-from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
-from nipype_rtstats.estimators import Estimator, SliceWise, Windowed
+from nipype_rtstats.estimators import Estimator
 from nipype_rtstats.kernels.voxels import gather
+from nipype_rtstats.pipeline.estimator_choice import VoxelParts, make_estimator
 from nipype_rtstats.pipeline.log import RunLog
 from nipype_rtstats.pipeline.queue import FrameQueue, QueueReader
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Step, WorkingFrame, channels_of
-
-_MOST_WINDOW_VALUES = 2**30
 
 
 class Estimate(Step):
@@ -22,6 +17,8 @@ class Estimate(Step):
 
     Attributes
     ----------
+    parts
+        Which voxels share an estimator.
     queue
         Later steps may read the frames from it too.
     """
@@ -29,19 +26,23 @@ class Estimate(Step):
     def __init__(self, setup: Setup, head: Head, log: RunLog) -> None:
         model = setup.model
         self._index, self._log = head.index, log
-        self._estimator = _make_estimator(setup, head.index)
+        self.parts = VoxelParts.find(setup, head)
+        self._estimator = make_estimator(setup, self.parts)
         rows_shape = len(model.designs), len(model.design.names)
         dtype = complex if head.first.dtype.kind == "c" else float
         self.queue = FrameQueue(len(head.index), rows_shape, dtype)
-        self._reader = QueueReader(self.queue, self._estimator, model.slice_designs is not None)
+        self._reader = QueueReader(self.queue, self._estimator, self.parts.are_split)
 
     def take(self, frame: WorkingFrame) -> None:
         if frame.censored:
             return
-        frame.values = self.queue.slot(frame.gap)
+        frame.values = slot = self.queue.slot(frame.break_before)
         for channel, target in zip(frame.channels, channels_of(frame.values), strict=True):
             gather(channel, self._index, target)
-        self.queue.commit(frame.rows)
+        if frame.scale != 1:
+            frame.values = slot.copy()
+            slot *= frame.scale
+        self.queue.commit(frame.scale * frame.rows)
         self._log.fitted(frame)
 
     @property
@@ -71,23 +72,11 @@ class KeepFrames(Step):
 
     def __init__(self) -> None:
         self.frames: list[Array] = []
+        self.rows: list[Array] = []
+        self.scales: list[float] = []
 
     def take(self, frame: WorkingFrame) -> None:
         if frame.values is not None:
             self.frames.append(frame.values.copy())
-
-
-def _make_estimator(setup: Setup, index: Array) -> Estimator:
-    """Make the method's estimator, inside those that allow for slice timing and a window."""
-    model, window = setup.model, setup.settings.window
-    make: Callable[[], Estimator] = partial(model.estimator, len(index), setup.threads)
-    if model.slice_designs is not None:
-        slices = np.unravel_index(index, setup.info.grid.shape, "F")[setup.info.slice_axis]
-        for_slice = partial(model.estimator, threads=setup.threads)
-        make = partial(SliceWise, for_slice, model.slice_designs[slices])
-    if not window:
-        return make()
-    if window * len(index) > _MOST_WINDOW_VALUES:
-        raise InputError(f"A window of {window} frames would take over 8 GiB. Shorten it.")
-    first, order = len(model.measured_columns), model.resolved.get("drift_order", -1)
-    return Windowed(make, window, polynomial=range(first, first + order + 1))
+            self.rows.append(frame.rows)
+            self.scales.append(frame.scale)

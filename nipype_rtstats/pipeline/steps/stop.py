@@ -68,9 +68,9 @@ class StoppingRule(Step):
         frame.evidence = float(self._evidence)
 
     def _of_region(self, frame: WorkingFrame, region: str) -> float:
-        if frame.gap:
-            self._fit.skip(frame.gap)
-        self._fit.update([frame.regions[region].mean], frame.rows[0])
+        if frame.break_before is not None:
+            self._fit.skip(frame.break_before)
+        self._fit.update([frame.scale * frame.regions[region].mean], frame.scale * frame.rows[0])
         statistic = self._fit.test(self._weights)
         if statistic is None:
             return 0.0

@@ -39,6 +39,10 @@ class ThresholdMaps(Step):
             }
         return self._maps or {}
 
+    def forget_maps(self) -> None:
+        """Have the maps made again, since the estimator or a threshold was replaced."""
+        self._maps = None
+
     def state(self) -> dict[str, Array]:
         declared = self.thresholder.declared
         return {self._model.labels[name]: volumes for name, volumes in declared.items()}

@@ -146,6 +146,7 @@ class RunState:
             "silence": round(silence, 1),
             "revision": moment.revision if moment else 0,
             "maps_volume": int(moment.maps_volume) if moment else None,
+            "provisional": bool(moment and any(m.provisional for m in moment.maps.values())),
             "n_rows": moment.n_rows if moment else 0,
             "n_pushed": moment.n_pushed if moment else 0,
             "n_warnings": len(self._warnings()),

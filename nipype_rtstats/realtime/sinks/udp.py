@@ -29,11 +29,13 @@ def as_message(result: FrameResult) -> dict[str, Any]:
         "tsnr": _number(result.tsnr),
         "spike": result.spike,
         "censored": result.censored,
+        "weight": result.weight,
         "regions": {
             name: {kind: _number(value) for kind, value in values._asdict().items()}
             for name, values in result.regions.items()
         },
         "n_active": {name: tested.n_active for name, tested in result.maps.items()},
+        "provisional": any(tested.provisional for tested in result.maps.values()),
         "evidence": result.evidence,
         "enough_evidence": result.enough_evidence,
         "warnings": list(result.warnings),

@@ -114,6 +114,11 @@ class Checkpoint:
         """The first volume that it had not analysed."""
         return self.notes["next_volume"]
 
+    @property
+    def former_defaults(self) -> dict[str, Any]:
+        """The defaults that the run began with, where they have changed since."""
+        return self.notes.get("former_defaults", {})
+
     def check_settings(self, described: Mapping[str, Any]) -> None:
         """Refuse to go on with other settings."""
         saved = self.notes["settings"]

@@ -23,6 +23,8 @@ class FolderClaim:
 
     Attributes
     ----------
+    settings
+        As given; but a resumed run keeps the defaults that it began with.
     described
         The settings, as a checkpoint notes them.
     checkpoint
@@ -54,6 +56,11 @@ class FolderClaim:
         try:
             if settings.resume and folder.file("checkpoint.npz").exists():
                 self.checkpoint = Checkpoint.read(folder.file("checkpoint.npz"))
+                former = self.checkpoint.former_defaults.items()
+                self.settings = settings.replace(
+                    **{k: v for k, v in former if not settings.is_set(k)}
+                )
+                self.described = describe_settings(self.settings, paradigm)
                 self.checkpoint.check_settings(self.described)
             else:
                 folder.claim(settings.overwrite, [*settings.input_files(), *filter(None, [source])])

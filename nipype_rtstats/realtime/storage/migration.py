@@ -24,10 +24,13 @@ _VERSION_1_NAMES = {
 def from_version_1(
     notes: dict[str, Any], arrays: dict[str, Array]
 ) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Give each array to the step that now owns it."""
+    """Give each array to the step that now owns it, and note the defaults that have changed."""
     moved = {_renamed(name): array for name, array in arrays.items()}
     if "stopping.met" in moved:
         moved["stopping.evidence"] = np.array(notes["table"][-1]["evidence"], float)
+    if not notes["settings"].keys() & {"method", "ar_order"}:
+        former = {"ar_order": 1}  # the default then
+        notes = notes | {"settings": notes["settings"] | former, "former_defaults": former}
     return notes, moved
 
 

@@ -51,6 +51,7 @@ class RunWriter:
             "settings": claim.described,
             "run": describe_run(analysis.setup.info),
             "first_frame": _first_frame(claim.checkpoint, first),
+            "former_defaults": claim.checkpoint.former_defaults if claim.checkpoint else {},
         }
         self._spool = Spool(self._folder.file("bold.nii.gz"))
         self._checkpoint_due = 0.0

@@ -43,7 +43,9 @@ export function showMeasures({ status, run, rows }, overlay) {
   const count = (test) => rows.filter(test).length;
 
   const behind = status.maps_volume < last.volume ? `as of volume ${status.maps_volume}` : `method ${run.method}`;
-  tile("active", overlay ? `${overlay.count}` : "–", behind);
+  const active = overlay ? `${overlay.count}` : "–";
+  if (status.provisional) tile("active", active, "provisional: too few frames");
+  else tile("active", active, behind);
 
   const moved = (row) => row.framewise_displacement > run.spike_fd;
   const move = recent.findLast(moved);
