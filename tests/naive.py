@@ -1,7 +1,7 @@
 """Slow, obvious twins of the estimators. They share no code with the package."""
 
 import numpy as np
-from scipy import linalg, optimize, signal
+from scipy import fft, linalg, optimize, signal
 
 
 def ols(y, x, c):
@@ -170,3 +170,18 @@ def autoregressive_reml(y, x, c, order):
 
     a = optimize.minimize(lambda a: fit(a)[0], np.zeros(order), method="Nelder-Mead", tol=1e-3).x
     return a, *fit(a)[1:]
+
+
+def mirrored_precision(n, coefficients):
+    """The precision of AR noise that is mirrored at its ends, which the cosines diagonalise."""
+    cosines = fft.dct(np.eye(n), axis=0, norm="ortho")
+    _, response = signal.freqz([1, *-np.asarray(coefficients)], worN=np.pi * np.arange(n) / n)
+    return cosines.T @ (np.abs(response)[:, None] ** 2 * cosines)
+
+
+def generalised(y, x, c, precision):
+    """Generalised least squares at a known precision: the effects, and their covariance."""
+    information = x.T @ precision @ x
+    beta = np.linalg.solve(information, x.T @ precision @ y)
+    noise = (y - x @ beta) @ precision @ (y - x @ beta) / (len(y) - x.shape[1])
+    return c @ beta, noise * c @ np.linalg.solve(information, c.T)

@@ -105,12 +105,19 @@ def fold_forms(
             for j in range(p + 1):
                 _turn(wide[:, j], turns[frame])
             carry = carries[frame, k]
+            carry[:] = 0.0
             for lag in range(lags + 1):
-                for j in range(p + 1):
-                    carry[lag, j] = 0.0
-                    for other in range(lags + 1):
-                        carry[lag, j] += changes[frame, k, lag, other] * edge[other, j]
-                    for i in range(p + 1):
+                touched = False  # most of what a frame adds to a lag matrix is zero
+                for other in range(lags + 1):
+                    change = changes[frame, k, lag, other]
+                    if change != 0.0:
+                        touched = True
+                        for j in range(p + 1):
+                            carry[lag, j] += change * edge[other, j]
+                if not touched:
+                    continue
+                for i in range(p + 1):
+                    for j in range(p + 1):
                         wide[i, j] += edge[lag, i] * carry[lag, j]
             for j in range(p + 1):
                 carry[0, j] = wide[j, p]

@@ -21,7 +21,7 @@ import numpy as np
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.kernels.jit import inline, kernel
-from nipype_rtstats.kernels.lanes import WIDTH, load, prefetch, splat, sqrt, store, where
+from nipype_rtstats.kernels.lanes import WIDTH, item, load, prefetch, splat, sqrt, store, where
 
 # This share of each squared intensity counts as white noise. In a voxel that the design fits
 # perfectly the statistic would otherwise be a ratio of rounding errors.
@@ -79,32 +79,37 @@ def _carry(
     residual: Any,
     floor: Any,
 ) -> None:
-    """Step 2 of Roche's Table 1, for any lag matrices, in the basis Q."""
-    p, lags = turns.shape[1], shifts.shape[1]
+    """Step 2 of Roche's Table 1, in the basis Q. The kth lag matrix reaches back k frames."""
+    p, lags, n_forms = turns.shape[1], shifts.shape[1], carries.shape[1]
     recent = at + (p + 1) * WIDTH
     newest = load(sums, recent)
-    for k in range(carries.shape[1]):
-        form = recent + (lags + k * (p + 1)) * WIDTH
-        along = splat(0.0)
+    for k in range(n_forms):
+        form, reach = recent + (lags + k * (p + 1)) * WIDTH, k + 1
+        first_row = (frame * n_forms + k) * (lags + 1)
+        carry, along = first_row * (p + 1), splat(0.0)
         for j in range(p):
-            cos, sin = turns[frame, j, 0], turns[frame, j, 1]
+            cos, sin = item(turns, 2 * (frame * p + j)), item(turns, 2 * (frame * p + j) + 1)
             held = _take(sums, form + j * WIDTH)
-            added = carries[frame, k, 0, j] * residual + carries[frame, k, 1, j] * newest
-            store(sums, form + j * WIDTH, added + cos * held + sin * along)
+            added = item(carries, carry + j) * residual + item(carries, carry + p + 1 + j) * newest
+            value = added + cos * held + sin * along
+            for lag in range(1, reach):
+                older = load(sums, recent + lag * WIDTH)
+                value += item(carries, carry + (lag + 1) * (p + 1) + j) * older
+            store(sums, form + j * WIDTH, value)
             along = cos * along - sin * held
-        total = _take(sums, form + p * WIDTH) + changes[frame, k, 0, 0] * floor
-        for lag in range(lags):
-            older = _take(sums, recent + lag * WIDTH)
-            total += changes[frame, k, lag + 1, lag + 1] * floor
-            along += carries[frame, k, lag + 1, p] * older
-            for other in range(lags):
-                weight = changes[frame, k, lag + 1, other + 1]
-                total += weight * older * load(sums, recent + other * WIDTH)
-            if lag:
-                for j in range(p):
-                    held = load(sums, form + j * WIDTH)
-                    store(sums, form + j * WIDTH, held + carries[frame, k, lag + 1, j] * older)
-        total += residual * (2.0 * along + carries[frame, k, 0, p] * residual)
+        total = _take(sums, form + p * WIDTH) + item(changes, first_row * (lags + 1)) * floor
+        for lag in range(reach):
+            older, change = (
+                _take(sums, recent + lag * WIDTH),
+                (first_row + lag + 1) * (lags + 1) + 1,
+            )
+            total += item(changes, change + lag) * floor
+            along += item(carries, carry + (lag + 1) * (p + 1) + p) * older
+            for other in range(reach):
+                weight = item(changes, change + other)
+                if weight != 0.0:
+                    total += weight * older * load(sums, recent + other * WIDTH)
+        total += residual * (2.0 * along + item(carries, carry + p) * residual)
         store(sums, form + p * WIDTH, total)
     for lag in range(lags - 1, 0, -1):
         older = load(sums, recent + (lag - 1) * WIDTH)

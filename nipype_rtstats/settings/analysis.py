@@ -143,7 +143,8 @@ class Settings(OptionsWithMethods):
         3.1, "float", "The z that joins voxels into clusters, for a cluster threshold.", "Z",
         least=1, most=10, feature=Feature.PERMUTATION)
     permutations: int = threshold_option(
-        999, "int", "Shuffles for a permutation or cluster threshold.", "N", least=19, most=1_000_000,
+        999, "int", "Shuffles for a permutation or cluster threshold.", "N", least=19,
+        most=1_000_000,
         feature=Feature.PERMUTATION)
     z_fwhm: float = threshold_option(
         0.0, "float", "Smooth the z map, which lowers its null variance.", "MM", least=0, most=50,

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from nipype_rtstats.estimators import AR, OLS, RKF
+from nipype_rtstats.estimators import AR, OLS, RKF, PooledAR
 from tests.benchmarks.timing import rounds, row, seconds
 from tests.experiments import ar_noise, fitted, last, matrix, roche_events
 
@@ -28,6 +28,10 @@ def per_frame(kind, y, stat="z", threads=2):
     return np.median(times)
 
 
+def state_size(kind):
+    return sum(array.nbytes for array in kind(VOXELS, 15).state().values()) / 2**20
+
+
 def one_pass():
     state = np.ones(16 * VOXELS)  # Q'y and the sum of squares
     return np.median([seconds(partial(np.add, state, 1.0, out=state)) for _ in range(100)])
@@ -39,7 +43,7 @@ def rows():
     from nipy.labs.glm import kalman
 
     y = 1000 + ar_noise(np.random.default_rng(0), 100, VOXELS, 0.3)
-    for kind in OLS, RKF, AR:
+    for kind in OLS, RKF, AR, PooledAR:
         per_frame(kind, y[:, :99].copy())
 
     def whole(kind):
@@ -52,18 +56,32 @@ def rows():
     yield row(
         "`ols`, update and t map per frame", ours, "one pass over its state", floor, "ms", "≤ 2"
     )
-    ar, rkf, nipy = rounds(
+    pooled, ar, rkf, nipy = rounds(
+        partial(per_frame, PooledAR, y),
         partial(per_frame, AR, y),
         partial(per_frame, RKF, y),
         lambda: seconds(lambda: kalman.ar1(y, X, niter=4)) / 100,
         count=7,
     )
-    for name, times in ("ar", ar), ("rkf", rkf):
+    yield row(
+        "The default at TR 2 s, update and z map per frame",
+        pooled,
+        "nipy's RKF",
+        nipy,
+        "ms",
+        "≥ 12",
+    )
+    new, old = ([state_size(kind)] for kind in (PooledAR, AR))
+    yield row("The same, its state", new, "`--ar-order 1`", old, "MB", "≤ 3")
+    for name, times in ("--ar-order 1", ar), ("rkf", rkf):
         yield row(f"`{name}`, update and z map per frame", times, "nipy's RKF", nipy, "ms", "≥ 20")
-    for name, kind, noise, target in ("ar", AR, "ar1", "≥ 20"), ("ols", OLS, "ols", "≥ 2"):
+    for name, kind, noise, target in (
+        ("--ar-order 1", AR, "ar1", "≥ 20"),
+        ("ols", OLS, "ols", "≥ 2"),
+    ):
         ours, theirs = rounds(partial(whole, kind), partial(nilearn, noise))
         yield row(
             f"`{name}`, whole run and z map", ours, f"nilearn's `{noise}`", theirs, "ms", target
         )
     two, one = rounds(*(partial(per_frame, AR, y, threads=n) for n in (2, 1)), count=7)
-    yield row("`ar` per frame, two threads", two, "one thread", one, "ms", "≥ 1.7")
+    yield row("`--ar-order 1` per frame, two threads", two, "one thread", one, "ms", "≥ 1.7")

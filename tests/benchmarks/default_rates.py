@@ -1,13 +1,18 @@
 """The default method's false positives and power, in simulations and on real resting scans."""
 
 from functools import partial
+from itertools import islice
 
 import nibabel as nib
 import numpy as np
-from scipy import stats
+from scipy import ndimage, stats
 
 from nipype_rtstats.estimators import AR, PooledAR
-from nipype_rtstats.inference import AnytimeTest
+from nipype_rtstats.inference import AnytimeTest, Threshold
+from nipype_rtstats.inference.cluster_mass import ClusterFinder
+from nipype_rtstats.inference.resampling import false_discovery_cutoff, family_wise_cutoff
+from nipype_rtstats.inference.rotation import rotated_maps
+from nipype_rtstats.pipeline.maps import Layout
 from tests import experiments as ex
 from tests.benchmarks.pages import table
 from tests.null_data import NOISES, ArrayRun, made_up_events, real_runs
@@ -32,7 +37,7 @@ def z_of(kind, y, events, tr):
 
 
 def default(y, events, tr):
-    return z_of(partial(PooledAR, tr=tr), y, events, tr)
+    return z_of(partial(PooledAR, tr=tr, threads=1), y, events, tr)
 
 
 def nilearn(y, events, tr):
@@ -55,18 +60,18 @@ def simulated():
     for tr, n in TIMINGS.items():
         cells = {kind: [] for kind in KINDS}
         for make in NOISES.values():
-            noises = [make(rng, n, 25_000, tr) for _ in range(4)]
+            noises = [make(rng, n, 5000, tr) for _ in range(20)]
             for kind in KINDS:
-                designs = enumerate(made_up_events(kind, 20, n, tr))
+                designs = enumerate(made_up_events(kind, DESIGNS, n, tr))
                 cells[kind].append(
-                    with_error([rate(default(noises[i % 4], e, tr)) for i, e in designs])
+                    with_error([rate(default(noises[i % 20], e, tr)) for i, e in designs])
                 )
         rows += [[f"{tr:g} s, {n} frames, {kind}", *cells[kind]] for kind in KINDS]
     return table(["TR and design", *NOISES], rows)
 
 
 def over_designs(measure, runs, kind, count=DESIGNS):
-    """A figure for each made-up design, as the mean over runs that each get a design of their own."""
+    """A figure for each made-up design, as the mean over runs that each get their own."""
     each = []
     for seed, run in enumerate(runs):
         designs = made_up_events(kind, count, run.data.shape[3], run.tr, seed)
@@ -100,7 +105,7 @@ def short_runs(folder):
     for name, runs in sets.items():
         cells = []
         for n in lengths:
-            parts = [part for run in runs for part in run.cut(n)[:4]]
+            parts = [part for run in runs for part in run.cut(n)[:3]]
             if not parts:
                 cells.append("")
                 continue
@@ -196,26 +201,40 @@ def spikes(folder):
     return table(["Noise", "Spikes", "Option", "False positives", "Power, %"], rows)
 
 
+def errs(run, events, fwhm=0):
+    """Whether each threshold finds anything. Those that resample share their null maps."""
+    inside = run.data.std(axis=3) > 0
+    data = ndimage.gaussian_filter(run.data, [fwhm / 2.355 / 3] * 3 + [0])
+    index = np.flatnonzero(inside.ravel(order="F"))
+    y = data.reshape(inside.size, -1, order="F")[index].T
+    x = ex.matrix(events, len(y), run.tr)
+    statistic = ex.fitted(PooledAR, y, x, tr=run.tr, threads=1).test(ex.last(x))
+    z, lags = statistic.z, [v for name, v in statistic.maps.items() if name.startswith("ar")]
+    volume = Layout(inside.shape, index, np.ones(len(index), bool)).volume(z)
+    nulls = list(islice(rotated_maps(y, x, ex.last(x), np.array(lags)), 199))
+    cutoffs = [
+        Threshold(kind, 0.05).cutoff(volume, mask=inside) for kind in ("bonferroni", "rft", "fdr")
+    ]
+    cutoffs.append(family_wise_cutoff(np.abs(nulls), 0.05))
+    cutoffs.append(false_discovery_cutoff(np.abs(z), np.abs(nulls), 0.05))
+    clusters = ClusterFinder(inside.shape, index, 3.1, two_sided=True).test(z, nulls)
+    return [*(np.abs(z).max() >= cutoff for cutoff in cutoffs), clusters.p.min() <= 0.05]
+
+
 def family_wise(folder):
-    real_sets = real_runs(folder)
-    whole = ArrayRun(nib.load(folder / "rest/bold.nii.gz").get_fdata(), 2.0)
-    sets = {
-        "HCP": (real_sets["HCP"][1], {}, DESIGNS),
-        "GW": (real_sets["GW"][1], {}, DESIGNS),
-        "ABIDE, whole": ([whole], {"mask": "auto"}, 100),
-        "ABIDE, whole, `--fwhm 6`": ([whole], {"mask": "auto", "fwhm": 6}, 100),
-    }
-    thresholds, rows = ("bonferroni", "rft", "permutation", "cluster", "fdr", "permutation-fdr"), []
-    for name, (runs, options, count) in sets.items():
-
-        def errs(run, events, options=options):
-            fit = partial(run.fit, events, permutations=199, **options)
-            return [fit(threshold=f"{kind}:0.05")[1].n_active > 0 for kind in thresholds]
-
+    real_sets, rows = real_runs(folder), []
+    whole = [ArrayRun(nib.load(folder / "rest/bold.nii.gz").get_fdata(), 2.0)]
+    for name, runs, measure, count in (
+        ("HCP", real_sets["HCP"][1], errs, DESIGNS),
+        ("GW", real_sets["GW"][1], errs, DESIGNS),
+        ("ABIDE, whole", whole, errs, 3 * DESIGNS),
+        ("ABIDE, whole, smoothed by 6 mm", whole, partial(errs, fwhm=6), 3 * DESIGNS),
+    ):
         for kind in KINDS:
             rows.append(
-                [f"{name}, {kind}", *map(with_error, over_designs(errs, runs, kind, count).T)]
+                [f"{name}, {kind}", *map(with_error, over_designs(measure, runs, kind, count).T)]
             )
+    thresholds = "bonferroni", "rft", "fdr", "permutation", "permutation-fdr", "cluster"
     return table(["Data and design", *(f"`{kind}`" for kind in thresholds)], rows)
 
 
@@ -225,7 +244,9 @@ def anytime(folder):
         if name == "Filtered":
             continue
         for kind in KINDS:
-            found = over_designs(ever_declared, held_out, kind)
+            found = over_designs(
+                ever_declared, [run.cut(min(run.data.shape[3], 400))[0] for run in held_out], kind
+            )
             rows.append([f"{name}, {kind}", *map(with_error, found.T)])
     names = ["`anytime:0.001`, times nominal", "`anytime-bonferroni:0.05`", "`anytime-fdr:0.05`"]
     return table(["Data and design", *names], rows)

@@ -1,4 +1,7 @@
-"""Measure false positives and power, and rewrite the tables of docs/p-values.md."""
+"""Measure false positives and power, and rewrite the tables of docs/p-values.md.
+
+With the names of some tables as arguments, only those are measured.
+"""
 
 import os
 import sys
@@ -10,12 +13,13 @@ import numpy as np
 from scipy import ndimage, stats
 
 from nipype_rtstats.design import Event
-from nipype_rtstats.estimators import AR, OLS, RKF, Complex, Magnitude, Windowed
+from nipype_rtstats.estimators import AR, OLS, RKF, Complex, Magnitude, PooledAR, Windowed
 from nipype_rtstats.io.run import Grid, RunInfo
 from nipype_rtstats.model.build import build_model
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.settings.analysis import Settings
 from tests import experiments as ex
+from tests.benchmarks import default_rates
 from tests.benchmarks.pages import publish, table
 
 VOXELS, NIPY_VOXELS, LEVEL = 200_000, 30_000, 0.001
@@ -81,6 +85,7 @@ def every_method(rest):
     response = ex.matrix(events, 150, 2.0)[:, -1:]
     noises = [ex.ar_noise(rng, 150, VOXELS, a) for a in COEFFICIENTS]
     methods = {f"`{name}`": method(name) for name in ("ar", "ols", "rkf", "correlation", "spmz")}
+    methods["`ar --ar-order 1`"] = method("ar", ar_order=1)
     methods |= {f"`{name}`": method(name) for name in ("ttest", "subspace", "complex")}
     methods["`subspace --aic`"] = method("subspace", aic=True)
     methods |= {f"nilearn `{name}`": peer(nilearn(name)) for name in ("ols", "ar1")}
@@ -98,7 +103,7 @@ def every_method(rest):
 
 def three_designs():
     methods = {
-        "`ar`": ours(AR),
+        "`--ar-order 1`": ours(AR),
         "`rkf`": ours(RKF),
         "nilearn `ar1`": nilearn("ar1"),
         "nipy RKF": nipy,
@@ -146,11 +151,11 @@ def looking(rest):
     rows = []
     for name, share, kind in (
         ("`ols`, `uncorrected:0.001`", naively, OLS),
-        ("`ar`, `uncorrected:0.001`", naively, AR),
+        ("`ar`, `uncorrected:0.001`", naively, PooledAR),
         ("`ols`, `anytime:0.001`", ex.share_ever_declared, OLS),
-        ("`ar`, `anytime:0.001`", ex.share_ever_declared, AR),
+        ("`ar`, `anytime:0.001`", ex.share_ever_declared, PooledAR),
     ):
-        shares = [share(kind, ex.ar_noise(rng, 200, VOXELS, a), x) for a in COEFFICIENTS]
+        shares = [share(kind, ex.ar_noise(rng, 200, VOXELS // 4, a), x) for a in COEFFICIENTS]
         shares.append(
             np.mean([share(kind, rest, ex.matrix(e, 145, 2.0)) for e in ex.rest_events()])
         )
@@ -165,7 +170,7 @@ def recent_frames():
     def windowed(kind, n, p):
         return Windowed(partial(kind, n, p), 100)
 
-    for name, kind, noises in ("ols", OLS, COEFFICIENTS[:1]), ("ar", AR, COEFFICIENTS):
+    for name, kind, noises in ("ols", OLS, COEFFICIENTS[:1]), ("ar", PooledAR, COEFFICIENTS):
         for option, make in (
             ("--window 100", partial(windowed, kind)),
             ("--forgetting 0.98", partial(kind, forgetting=0.98)),
@@ -176,21 +181,32 @@ def recent_frames():
     return table(["Method", "White", "a = 0.3", "a = 0.6"], rows)
 
 
-def main():
+def main(wanted):
     warnings.simplefilter("ignore")
     if "RTSTATS_TEST_DATA" not in os.environ:
         sys.exit("Set RTSTATS_TEST_DATA to the folder of real scans (docs/development.md).")
-    rest = ex.rest_frames(Path(os.environ["RTSTATS_TEST_DATA"]))
-    for name, measure in {
+    folder = Path(os.environ["RTSTATS_TEST_DATA"])
+    rest = ex.rest_frames(folder)
+    tables = {
+        "simulated": default_rates.simulated,
+        "real": partial(default_rates.real, folder),
+        "family-wise": partial(default_rates.family_wise, folder),
+        "anytime": partial(default_rates.anytime, folder),
+        "short": partial(default_rates.short_runs, folder),
+        "masks": partial(default_rates.masks, folder),
+        "power": partial(default_rates.power, folder),
+        "spikes": partial(default_rates.spikes, folder),
         "methods": partial(every_method, rest),
         "designs": three_designs,
         "own-noise": own_noise,
         "fast-tr": fast_tr,
         "looking": partial(looking, rest),
         "recent": recent_frames,
-    }.items():
-        publish("p-values.md", name, measure())
+    }
+    for name in wanted or tables:
+        rng.bit_generator.state = np.random.default_rng(1995).bit_generator.state  # each on its own
+        publish("p-values.md", name, tables[name]())
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -16,6 +16,9 @@ MAKERS = {
     "ar": estimators.AR,
     "ar, order 2": partial(estimators.AR, order=2),
     "ar, forgetting": partial(estimators.AR, forgetting=0.98),
+    "pooled": estimators.PooledAR,
+    "pooled, fast TR": partial(estimators.PooledAR, tr=0.6),
+    "pooled, forgetting": partial(estimators.PooledAR, forgetting=0.98),
     "ols, forgetting": partial(estimators.OLS, forgetting=0.95),
     "windowed": lambda n, p, **options: estimators.Windowed(
         lambda: estimators.AR(n, p, **options), 40, polynomial=range(4)

@@ -32,7 +32,7 @@ def frames(count):
 def test_version_1_checkpoint_resumes(tmp_path):
     shutil.copytree(STORED / "version-1", tmp_path / "out")
     resumed = list(Runner(tmp_path / "out", resume=True, **OPTIONS).run(frames(80)))
-    *_, whole = Runner(**OPTIONS).run(frames(80))
+    *_, whole = Runner(ar_order=1, **OPTIONS).run(frames(80))
     assert [result.volume for result in resumed] == list(range(60, 80))
     assert whole.maps["tap"].volume("declared").max() > 0
     for stat in "z", "declared":

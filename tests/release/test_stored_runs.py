@@ -48,8 +48,15 @@ def test_a_checkpoint_resumes_to_the_released_maps(case, tmp_path):
     assert_same_results(tmp_path / "interrupted", tmp_path / "whole")
 
 
+def test_so_it_does_when_it_is_interrupted_again(case, tmp_path):
+    for count in INTERRUPTED_AT + 9, LENGTH:
+        stream(case, tmp_path / "interrupted", count, resume=True)
+    assert_same_results(tmp_path / "interrupted", tmp_path / "whole")
+
+
 def test_a_new_run_gives_the_released_maps(case, tmp_path):
-    stream(case, tmp_path / "new", LENGTH)
+    released = {} if CASES[case].keys() & {"method", "ar_order"} else {"ar_order": 1}
+    stream(case, tmp_path / "new", LENGTH, **released)
     assert_same_results(tmp_path / "new", tmp_path / "whole")
 
 

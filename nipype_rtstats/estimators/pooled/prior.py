@@ -16,7 +16,7 @@ from nipype_rtstats.estimators.running.sums import RunningSums
 from nipype_rtstats.kernels.lanes import WIDTH
 from nipype_rtstats.kernels.pooled import own_estimates
 
-_LEAST_GAIN = 0.05
+_LEAST_GAIN = 0.03
 _LEAST_INFORMATION = 0.05  # the share that is taken to survive, however much the design hides
 # Autocovariances beyond lag P count from the first of these residual degrees of freedom per lag,
 # and in full from the second. With fewer, they make the estimate unstable.

@@ -2,6 +2,7 @@
 
 Each function says what one more frame adds to T, as an array (K, L + 1, L + 1) over that frame
 (index 0) and the L before it. `before` counts the frames since the last gap, so no term spans one.
+The kth matrix, counted from 1, must not reach back more than k frames.
 """
 
 from functools import cache
