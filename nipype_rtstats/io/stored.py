@@ -1,6 +1,7 @@
 """What one file of a scanner's export holds, whatever its format."""
 
 import hashlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,6 +93,11 @@ class StoredVolume:
         Zero voxels at the end of each file, which is what an unfilled preallocated file shows.
     shared
         Whether its file holds other volumes, which would then be unfilled alike.
+    acquired_at
+        When the scanner took it, in seconds on any clock that the series shares; NaN if unknown.
+        The clock may start again at midnight.
+    doubtful_timing
+        Whether a later volume may know the TR or the slice times better than this one.
     """
 
     places: tuple[Place, ...]
@@ -100,6 +106,8 @@ class StoredVolume:
     info: RunInfo
     blank: Array
     shared: bool = False
+    acquired_at: float = math.nan
+    doubtful_timing: bool = False
 
     @property
     def paths(self) -> list[Path]:

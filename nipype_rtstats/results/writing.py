@@ -134,8 +134,8 @@ def _closing_warnings(
     if early := [name for name, tested in maps.items() if tested.provisional]:
         warnings.append(
             f"The map of {listing(early)} is provisional: the frames in the fit are too few to "
-            "measure the noise, so its p-values cannot be trusted, and an anytime threshold or a "
-            "stopping rule finds nothing yet. It takes a longer run, or fewer regressors."
+            "measure the noise, so its p-values cannot be trusted. It takes a longer run, or "
+            "fewer regressors."
         )
     if absent := [name for name in pipeline.setup.model.contrasts if name not in maps]:
         warnings.append(no_map_reason(pipeline, absent))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -129,7 +130,10 @@ def test_the_order_grows_to_what_the_tr_calls_for(rng, tr, order):
         found = fitted(PooledAR, y[:n], x[:n], tr=tr).test(last(x))
         assert found.provisional == (n - 5 < 25 + 10 * order)
         assert found.details["ar_order"] == (1 if n == 12 else order)
-        assert log_e_value(found).any() != found.provisional
+        untempered = log_e_value(replace(found, _tempering=1.0))
+        np.testing.assert_allclose(
+            log_e_value(found), untempered * (0.4 if found.provisional else 0.8)
+        )
 
 
 def test_units_do_not_matter(rng):
@@ -147,7 +151,7 @@ def test_looking_at_every_frame_keeps_the_level(rng):
 def test_at_a_fast_tr_real_noise_defeats_order_1_but_not_this(real_data):
     rates = {AR: [], PooledAR: []}
     for seed, run in enumerate(real_runs(real_data)["HCP"][1]):
-        for events in made_up_events("blocks", 40, 1200, run.tr, seed):
+        for events in made_up_events("blocks", 20, 1200, run.tr, seed):
             x = matrix(events, 1200, run.tr)
             for kind, make in (AR, AR), (PooledAR, partial(PooledAR, tr=run.tr)):
                 rates[kind].append(times_nominal(fitted(make, run.series, x).test(last(x)), 0.01))

@@ -60,16 +60,19 @@ def test_confounds_are_regressed_out(scan, rng):
 
 
 @pytest.mark.parametrize("fwhm", [0, 6])
-def test_bad_voxels_are_left_out_and_counted(scan, fwhm):
+@pytest.mark.parametrize(("order", "pooling"), [(1, 0), ("auto", 0.02)])
+def test_bad_voxels_are_left_out_and_counted(scan, fwhm, order, pooling):
     data = voxels(scan / "bold.nii.gz")
     data[10, 10, 5], data[12, 14, 5, 40], data[9, 6, 4] = np.nan, np.inf, 900.0
-    options = ["--fwhm", fwhm, "--mask", scan / "head.nii.gz"]
+    options = ["--fwhm", fwhm, "--mask", scan / "head.nii.gz", "--ar-order", order]
     fit(scan, *options)
     fit(scan, *options, bold=save_like("b.nii", data, scan / "bold.nii.gz"), out="bad")
     assert summary("bad")["excluded_voxels"] == {"non_finite": 2, "constant": 1, "out_of_view": 0}
     kept = voxels("bad/mask.nii.gz") > 0
     assert kept.sum() == voxels("out/mask.nii.gz").sum() - 3
-    assert np.abs(stat("bad", "left") - stat("out", "left"))[kept].max() <= (0.8 if fwhm else 0)
+    assert np.abs(stat("bad", "left") - stat("out", "left"))[kept].max() <= (
+        0.8 if fwhm else pooling
+    )
 
 
 def test_settings_file_counts_paths_from_its_folder_and_yields_to_the_command_line(scan):

@@ -90,10 +90,9 @@ def test_the_false_discovery_rate_agrees_with_benjamini_and_hochbergs(scan):
     run = scan / "bold.nii.gz", "--events", scan / "events.tsv", "--no-report"
     for kind in "fdr", "permutation-fdr":
         rtstats("fit", *run, "--threshold", kind, "--out", kind)
-    cutoffs = [
-        summary(kind)["contrasts"]["left"]["z_threshold"] for kind in ("fdr", "permutation-fdr")
-    ]
-    assert cutoffs[1] == pytest.approx(cutoffs[0], abs=0.35)
+    counts = [summary(kind)["contrasts"]["left"]["n_active"] for kind in ("fdr", "permutation-fdr")]
+    assert counts[0] > 10
+    assert counts[1] == pytest.approx(counts[0], abs=2)
 
 
 @pytest.mark.parametrize("kind", ["permutation", "cluster"])

@@ -115,6 +115,7 @@ def test_a_fit_analyses_filtered_input_within_its_band(rng):
     low, _, high = warning.partition("within its band of ")[2].split()[:3]
     assert float(low) < 0.012
     assert 0.07 < float(high) < 0.1
+    events = [Event(*event) for event in block_events(300, 2.0)]
     response = 2 * matrix(events, 300, 2.0)[:, -1:] * (np.arange(3000) < 100)
     found = ArrayRun.of(run.series + response, 2.0).fit(events)[1].thresholded.ravel() > 0
     assert found[:100].mean() > 0.5

@@ -104,12 +104,13 @@ def test_made_up_designs_seldom_stop_a_resting_run(real_data):
 def test_a_noise_model_that_does_not_fit_is_reported(scan, rng):
     noise = 1000 + 10 * ar_noise(rng, 400, 1000, 0.4, 0.35)
     nib.save(nib.Nifti1Image(noise.T.reshape(10, 10, 10, 400), np.eye(4)), "fast.nii")
-    assert "The noise is not AR(1)" in analyse(scan, "--tr", 0.5, bold="fast.nii")
+    assert "The noise is not AR(1)" in analyse(scan, "--tr", 0.5, "--ar-order", 1, bold="fast.nii")
     assert np.median(voxels("out/whiteness.nii.gz")) > 3
     assert "noise is not" not in analyse(
         scan, "--tr", 0.5, "--ar-order", 2, bold="fast.nii", out="two"
     )
     assert abs(np.median(voxels("two/whiteness.nii.gz"))) < 0.4
+    assert "noise is not" not in analyse(scan, "--tr", 0.5, bold="fast.nii", out="auto")
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_names_stay_text_and_the_page_stands_alone(scan):
         "The strongest voxel",
         "Displacement",
         "Benjamini",
-        "AR(1) noise",
+        "The autoregressive order was 3",
     ):
         assert part in page.text
 

@@ -57,7 +57,7 @@ class PooledAR(SumsReader):
     coefficients miss.
 
     The order grows with the frames. Until there are 25 + 10 P residual degrees of freedom a test is
-    `Statistic.provisional`, and gives no evidence to an anytime threshold.
+    `Statistic.provisional`, and its log e-value counts half.
 
     Parameters
     ----------
@@ -180,8 +180,6 @@ class PooledAR(SumsReader):
         maps = {f"ar{lag}": values[: sums.n_voxels] for lag, values in enumerate(coefficients, 1)}
         if len(weights) == 1:
             maps |= {"effect": effect, "variance": variance}
-        if provisional:
-            information[:] = 0.0
         return Statistic(
             "t" if len(weights) == 1 else "F",
             value,
@@ -191,7 +189,7 @@ class PooledAR(SumsReader):
             details={"ar_order": forms.order, "excess_noise": excess},
             information=information if len(weights) == 1 and not self._forgets else None,
             provisional=provisional,
-            _tempering=TEMPERING,
+            _tempering=TEMPERING / 2 if provisional else TEMPERING,
             _threads=sums.threads,
         )
 
