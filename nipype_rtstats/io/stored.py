@@ -69,12 +69,16 @@ class Series:
 
 @dataclass(frozen=True)
 class Place:
-    """Where voxels are stored: a file, an image in it, and what that image must still be."""
+    """Where voxels are stored: a file, an image in it, and what that image must still be.
+
+    Where a format has a pair of files, `path` is the header and `data_path` has the voxels.
+    """
 
     path: Path
     index: int
     stamp: tuple[object, ...]
     compressed: bool = False
+    data_path: Path | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +116,8 @@ class StoredVolume:
     @property
     def paths(self) -> list[Path]:
         """The volume's files."""
-        return list(dict.fromkeys(place.path for place in self.places))
+        pairs = ((place.path, place.data_path) for place in self.places)
+        return list(dict.fromkeys(path for pair in pairs for path in pair if path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +141,12 @@ class Slice:
         Whether this vendor's acquisitions are known to count volumes.
     tr, clocks
         Seconds between volumes; the readings in seconds of each clock that may time slices.
+    simultaneous
+        Whether a clock can be believed only if it gives several slices one time, as in multiband.
+    mistimed_if_first
+        Whether this vendor's clocks can be wrong in a first volume alone.
+    acquired_at, start_time
+        The slice's own time stamp, as in `StoredVolume`; the series' start, as in `RunInfo`.
     """
 
     place: Place
@@ -155,6 +166,10 @@ class Slice:
     by_acquisition: bool = False
     tr: float | None = None
     clocks: tuple[float, ...] = ()
+    simultaneous: bool = False
+    mistimed_if_first: bool = False
+    acquired_at: float = math.nan
+    start_time: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,9 @@ PIXEL_DATA = 0x7FE00010
 MAX_ELEMENTS = 50_000_000
 MAX_DEPTH = 32
 _ITEM, _ITEM_END, _SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD
+_ITEM_BYTES = (b"\xfe\xff\x00\xe0", b"\xff\xfe\xe0\x00")
+_PIXEL_GROUP = PIXEL_DATA >> 16
+_SHORT = 1024  # Copying so few bytes is quicker than making a view of them.
 _UNDEFINED = 0xFFFFFFFF
 _LONG_VRS = frozenset(b"OB OD OF OL OV OW SQ SV UC UN UR UT UV".split())
 _VRS = _LONG_VRS | set(b"AE AS AT CS DA DS DT FD FL IS LO LT PN SH SL SS ST TM UI UL US".split())
@@ -24,7 +27,7 @@ _UNPACK = {
 
 
 class Walker:
-    """Collects chosen elements as views of a file's bytes, and sequences as lists of items.
+    """Collects chosen elements as bytes or views of the file's, and sequences as lists of items.
 
     Anything malformed or cut off raises `ValueError` or `struct.error`.
 
@@ -68,6 +71,13 @@ class Walker:
             else:
                 group, element, vr, length = explicit_head(content, at)
             tag, at, count = group << 16 | element, at + 8, count + 1
+            # Nearly all elements are short and plain, and this loop is most of a file's time.
+            is_short = length < _SHORT and vr not in _LONG_VRS
+            if is_short and 0 < group < _PIXEL_GROUP and tag not in sequences:
+                if group in groups or tag in values:
+                    found[tag] = content[at : at + length]
+                at += length
+                continue
             if tag == _ITEM_END:
                 break
             if not tag or count > budget:
@@ -76,7 +86,7 @@ class Walker:
                 (length,), at = long_length(content, at), at + 4
             if length == _UNDEFINED and tag == PIXEL_DATA:
                 found[tag], at = self._fragments(at)
-            elif length == _UNDEFINED or tag in sequences:
+            elif length == _UNDEFINED or (tag in sequences and self._may_be_sequence(group, at)):
                 # A sequence that passed through a system that did not know it is implicit inside.
                 inner = (True, "<") if vr == b"UN" else (implicit, order)
                 items, at = self._items(at, length, *inner, depth + 1)
@@ -88,10 +98,14 @@ class Walker:
                 at += length
             if tag == PIXEL_DATA and not depth:
                 break
-        if at > end:
-            raise ValueError("cut off")
+        if at > end or count > budget:
+            raise ValueError("cut off, or too many elements")
         self._budget -= count
         return found, at
+
+    def _may_be_sequence(self, group: int, at: int) -> bool:
+        """A private tag that is one maker's sequence can be another's plain value."""
+        return group % 2 == 0 or self._content[at : at + 4] in _ITEM_BYTES
 
     def _items(
         self, at: int, size: int, implicit: bool, order: str, depth: int

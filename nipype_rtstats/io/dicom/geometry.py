@@ -1,15 +1,16 @@
 """The grid and timing of a volume, from those of its slices."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
+from nipype_rtstats.io.dicom.slice_times import acquisition_time, slice_times
 from nipype_rtstats.io.limits import check_volume_shape
 from nipype_rtstats.io.run import Grid, RunInfo
 from nipype_rtstats.io.stored import Slice, StoredVolume, UnusableFileError
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-_DAY = 86400
 
 
 def stack(slices: Iterable[Slice], number: int) -> StoredVolume:
@@ -46,19 +47,15 @@ def stack(slices: Iterable[Slice], number: int) -> StoredVolume:
             "is of a volume whose slices are not parallel, evenly spaced and of one size. "
             "Export every slice of a functional series.",
         )
-    info = RunInfo(Grid(shape, LPS_TO_RAS @ affine), first.tr, slice_times=_slice_times(ordered))
+    times, doubtful = slice_times(ordered, number)
+    grid = Grid(shape, LPS_TO_RAS @ affine)
+    info = RunInfo(grid, first.tr, slice_times=times, start_time=first.start_time)
     blank = np.array([image.blank for image in ordered])
     if not first.shared and len({image.place.path for image in ordered}) == 1:
         blank = blank.sum(keepdims=True)
     places = tuple(image.place for image in ordered)
-    return StoredVolume(places, first.series, number, info, blank, first.shared)
-
-
-def _slice_times(slices: list[Slice]) -> tuple[float, ...] | None:
-    """The times by the first clock that tells the slices apart within one TR."""
-    for clock in zip(*(image.clocks for image in slices), strict=False):
-        times = (np.array(clock) - clock[0] + _DAY / 2) % _DAY  # A volume may span midnight.
-        times -= times.min()
-        if 0 < times.max() < (slices[0].tr or 0):
-            return tuple(times.round(6).tolist())
-    return None
+    # A first multiband volume can have the stamp of the reference scans before it.
+    stamp = (
+        math.nan if doubtful or (first.simultaneous and number == 1) else acquisition_time(ordered)
+    )
+    return StoredVolume(places, first.series, number, info, blank, first.shared, stamp, doubtful)

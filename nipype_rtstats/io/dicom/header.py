@@ -5,6 +5,7 @@ import re
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 
 from pydicom.datadict import tag_for_keyword
 
@@ -24,18 +25,31 @@ _KEYWORDS = """
     AcquisitionTime TriggerTime TemporalPositionIdentifier NumberOfTemporalPositions
     ImagesInAcquisition InStackPositionNumber TemporalPositionIndex FrameAcquisitionDateTime
     FrameType ComplexImageComponent EffectiveEchoTime ConcatenationUID SoftwareVersions
+    SeriesTime RealWorldValueSlope RealWorldValueIntercept
 """
 _SEQUENCE_KEYWORDS = """
     SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence
     MREchoSequence MRImageFrameTypeSequence MRTimingAndRelatedParametersSequence
     FrameContentSequence PlanePositionSequence PlaneOrientationSequence PixelMeasuresSequence
-    PixelValueTransformationSequence
+    PixelValueTransformationSequence RealWorldValueMappingSequence
 """
 _TAGS = {key: tag_for_keyword(key) or 0 for key in (_KEYWORDS + _SEQUENCE_KEYWORDS).split()}
-_VALUES = frozenset(_TAGS[key] for key in _KEYWORDS.split())
-_SIEMENS_SEQUENCES = {0x002110FE, 0x002111FE}
-_SEQUENCES = _SIEMENS_SEQUENCES | {_TAGS[key] for key in _SEQUENCE_KEYWORDS.split()}
-_PRIVATE_GROUPS = frozenset({0x19, 0x21, 0x25, 0x29, 0x43, 0x2001})
+_BLOCKS = range(0x10, 0x100)
+# Siemens XA's functional groups and UIH's tiles, in whichever block their creator has.
+_PRIVATE_SEQUENCES = {tag | block << 8 for tag in (0x002100FE, 0x00650051) for block in _BLOCKS}
+_SEQUENCES = _PRIVATE_SEQUENCES | {_TAGS[key] for key in _SEQUENCE_KEYWORDS.split()}
+_PRIVATE_GROUPS = frozenset({0x19, 0x21, 0x25, 0x29, 0x43, 0x65})
+# Philips' groups have hundreds of elements, so only these are kept, in every block.
+_PRIVATE_VALUES = (0x20010018, 0x200500A0)
+_CREATORS = frozenset(
+    group << 16 | block
+    for group in _PRIVATE_GROUPS | {tag >> 16 for tag in _PRIVATE_VALUES}
+    for block in _BLOCKS
+)
+_VALUES = _CREATORS.union(
+    (_TAGS[key] for key in _KEYWORDS.split()),
+    (tag | block << 8 for tag in _PRIVATE_VALUES for block in _BLOCKS),
+)
 _TIME_OF_DAY = re.compile(r"(?:\d{8})?(\d\d)(\d\d)(\d\d\.\d+)")
 
 
@@ -94,13 +108,18 @@ class Header:
             for frame in common.pop(_TAGS["PerFrameFunctionalGroupsSequence"], [])
         ]
 
+    def items(self, keyword: str) -> list["Header"]:
+        """The items of a sequence."""
+        items = self.elements.get(_TAGS[keyword], [])
+        return [Header(item, self.order, self.syntax, self.kind) for item in items]
+
     def raw(self, keyword: str) -> bytes:
         """An element's bytes; empty if it is absent."""
         return bytes(self.elements.get(_TAGS[keyword], b""))
 
     def text(self, keyword: str) -> str:
         """A text element without its padding."""
-        return _text(self.raw(keyword))
+        return str(self.elements.get(_TAGS[keyword], b""), "latin-1").strip("\0 ")
 
     def number(self, keyword: str, default: float = 0.0) -> float:
         """A decimal or integer string element."""
@@ -131,17 +150,40 @@ class Header:
 
     def private(self, group: int, creator: bytes, element: int) -> bytes:
         """A private element, whose block depends on the file's others; empty if it is absent."""
-        for block in range(0x10, 0x16):
-            if self.elements.get(group << 16 | block, b"")[: len(creator)] == creator:
-                value = self.elements.get(group << 16 | block << 8 | element)
-                if isinstance(value, memoryview):
-                    return bytes(value)
-        return b""
+        value = self._private(group, creator, element)
+        return bytes(value) if isinstance(value, (bytes, memoryview)) else b""
+
+    def private_number(self, group: int, creator: bytes, element: int) -> float:
+        """The first value of a private decimal or integer string; 0 if there is none."""
+        try:
+            value = float(self.private(group, creator, element).split(b"\\")[0].strip(b"\0 ") or 0)
+        except ValueError:
+            return 0.0
+        return value if math.isfinite(value) else 0.0
+
+    def private_items(self, group: int, creator: bytes, element: int) -> list["Header"]:
+        """The items of a private sequence, each over the elements of this header."""
+        items = self._private(group, creator, element)
+        if not isinstance(items, list):
+            return []
+        return [Header(self.elements | item, self.order, self.syntax, self.kind) for item in items]
 
     def has_creator(self, start: bytes) -> bool:
         """Whether the name of a private block starts with these capitals."""
-        creators = (self.elements.get(group << 16 | 0x10, b"") for group in _PRIVATE_GROUPS)
-        return any(bytes(creator).upper().startswith(start) for creator in creators)
+        return any(creator.startswith(start) for _, creator in self._blocks)
+
+    def _private(self, group: int, creator: bytes, element: int) -> object:
+        block = self._blocks.get((group, creator.upper()))
+        return None if block is None else self.elements.get(block | element)
+
+    @cached_property
+    def _blocks(self) -> dict[tuple[int, bytes], int]:
+        """The first tag of each private block, by its group and its creator in capitals."""
+        blocks: dict[tuple[int, bytes], int] = {}
+        for tag in sorted(_CREATORS.intersection(self.elements)):
+            group, creator = tag >> 16, bytes(self.elements[tag]).strip(b"\0 ").upper()
+            blocks.setdefault((group, creator), group << 16 | (tag & 0xFF) << 8)
+        return blocks
 
     def csa(self, element: int) -> bytes:
         """Siemens' image (0x10) or series (0x20) header; empty if it is absent."""

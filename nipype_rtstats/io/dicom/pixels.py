@@ -11,10 +11,12 @@ from imagecodecs import dicomrle_decode, jpeg2k_decode, jpeg8_decode, jpegls_dec
 
 from nipype_rtstats._types import Array
 from nipype_rtstats.io.dicom.header import Header
+from nipype_rtstats.io.dicom.vendors import vendor_of
 from nipype_rtstats.io.stored import UnusableFileError, count_blank
 
 MAX_FRAMES = 500_000
 MAX_FRAME_PIXELS = 1 << 26
+_LARGEST_FACTOR = 1e30  # Philips writes the largest float where it has no slope.
 _RLE = "1.2.840.10008.1.2.5"
 _DECODERS: dict[str, Callable[..., Array]] = {
     f"1.2.840.10008.1.2.4.{number}": decoder
@@ -129,4 +131,13 @@ def intensities(stored: Array, bits: int, slope: float, intercept: float) -> Arr
 def scaling(header: Header) -> tuple[int, float, float]:
     """The arguments of `intensities` for a file or a frame."""
     slope, intercept = header.number("RescaleSlope", 1), header.number("RescaleIntercept")
+    if (slope, intercept) == (1, 0) and vendor_of(header).scales_by_real_world(header):
+        # A frame has the mapping's elements as its own.
+        mapping, *_ = header.items("RealWorldValueMappingSequence") or [header]
+        real_slope = mapping.real(mapping.raw("RealWorldValueSlope"))
+        real_intercept = mapping.real(mapping.raw("RealWorldValueIntercept"))
+        if 0 < abs(real_slope) < _LARGEST_FACTOR and abs(real_intercept) < _LARGEST_FACTOR:
+            slope, intercept = real_slope, real_intercept
+    if max(abs(slope), abs(intercept)) > _LARGEST_FACTOR:
+        raise ValueError("impossible scale")
     return header.unsigned("BitsStored"), slope or 1.0, intercept

@@ -1,19 +1,20 @@
 """Parsing one DICOM file of a scanner's export."""
 
-import re
+import math
 from pathlib import Path
 
-import numpy as np
 from pydicom.uid import UID_dictionary
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
-from nipype_rtstats.io.dicom import mosaic
 from nipype_rtstats.io.dicom.header import MAX_FILE_BYTES, Header
+from nipype_rtstats.io.dicom.mosaic_reader import MosaicReader
 from nipype_rtstats.io.dicom.pixels import Pixels, intensities, scaling
-from nipype_rtstats.io.dicom.series import series_of
-from nipype_rtstats.io.dicom.slices import classic_slice, enhanced_slices
-from nipype_rtstats.io.stored import Content, Place, StoredVolume, UnusableFileError
+from nipype_rtstats.io.dicom.slices import classic_slice, enhanced_slices, grid_slices
+from nipype_rtstats.io.dicom.tiles import blank_voxels, tile, tiles_across
+from nipype_rtstats.io.dicom.vendors import vendor_of
+from nipype_rtstats.io.dicom.vendors.base import UnreadableHeaderError
+from nipype_rtstats.io.stored import Content, UnusableFileError
 
 _MIN_FILE_BYTES = 256
 
@@ -22,7 +23,7 @@ class DicomReader:
     """Parses files, working out what a series' mosaics share only once."""
 
     def __init__(self) -> None:
-        self._layouts: dict[tuple[object, ...], mosaic.Layout] = {}
+        self._mosaics = MosaicReader()
 
     def read(self, path: Path) -> Content | None:
         """Parse a file, or return None if it is not a greyscale DICOM image.
@@ -51,6 +52,8 @@ class DicomReader:
             return self._describe(Header.parse(content), path, len(content))
         except InputError:
             raise
+        except UnreadableHeaderError as error:
+            raise UnusableFileError(path, str(error)) from None
         except Exception:
             # Cut-off files fail in many ways, and the exception's words may quote the header.
             raise UnusableFileError(path) from None
@@ -67,7 +70,10 @@ class DicomReader:
         pixels = Pixels(header, path)
         size = max(size, pixels.size)
         if "MOSAIC" in header.text("ImageType").split("\\") and pixels.count == 1:
-            return self._mosaic(header, pixels, path, size)
+            return self._mosaics.read(header, pixels, path, size)
+        vendor = vendor_of(header)
+        if pixels.count == 1 and (tiles := vendor.tiles(header)):
+            return _grid(tiles, pixels, path, size)
         frames, blanks = header.frames(), pixels.blank_by_frame()
         if max(1, len(frames)) != pixels.count:
             raise UnusableFileError(
@@ -78,40 +84,31 @@ class DicomReader:
         else:
             slices = [classic_slice(header, path, blanks[0])]
         scalings = [scaling(frame) for frame in frames or [header]]
+        mirrored = vendor.is_mirrored(header)
 
         def decode(index: int) -> Array:
-            stored = pixels.frame(index)[::-1]
-            stored = stored.astype(stored.dtype.newbyteorder("="), order="C")
-            return intensities(stored, *scalings[index]).T
+            stored = pixels.frame(index)
+            return _plane(stored[::-1] if mirrored else stored, scalings[index])
 
         return Content(slices, decode, size)
 
-    def _mosaic(self, header: Header, pixels: Pixels, path: Path, size: int) -> Content:
-        series, scale = series_of(header), scaling(header)
-        key = (series.key, *mosaic.layout_signature(header))
-        layout = self._layouts.get(key) or mosaic.read_layout(header, str(path))
-        self._layouts[key] = layout
-        number = _volume_number(header, path, layout.multi_echo)
-        blank = 0 if pixels.compressed else mosaic.blank_voxels(pixels.frame(0), layout)
-        place = Place(path, 0, (*key, number), pixels.compressed)
-        return Content(
-            [StoredVolume((place,), series, number, layout.info, np.array([blank]))],
-            lambda _: intensities(mosaic.unpack(pixels.frame(0), layout), *scale),
-            size,
-        )
 
-
-def _volume_number(header: Header, path: Path, multi_echo: bool) -> int:
-    # Echoes can share one count of instances, while acquisitions always count volumes.
-    keywords = ["InstanceNumber", "AcquisitionNumber"]
-    if multi_echo or header.number("EchoNumbers") > 1:
-        keywords.reverse()
-    for keyword in keywords:
-        if (number := int(header.number(keyword))) > 0:
-            return number
-    digits = re.findall(r"\d+", path.name)
-    if not digits or int(digits[-1]) < 1:
+def _grid(tiles: list[Header], pixels: Pixels, path: Path, size: int) -> Content:
+    """A volume's slices in as few rows of tiles as hold them."""
+    across, (rows, columns) = tiles_across(len(tiles)), pixels.shape
+    down = math.ceil(len(tiles) / across)
+    if columns % across or rows % down:
         raise UnusableFileError(
-            path, "has no volume number in its header or name. Number the files from 1."
+            path, f"has an impossible size for a grid of {len(tiles)} slices. Export it again."
         )
-    return int(digits[-1])
+    shape, scale = (columns // across, rows // down), scaling(tiles[0])
+    image = pixels.frame(0)
+    blank = 0 if pixels.compressed else blank_voxels(image, (*shape, len(tiles)))
+    slices = grid_slices(tiles, shape, path, blank)
+    return Content(slices, lambda index: _plane(tile(image, shape, index), scale), size)
+
+
+def _plane(stored: Array, scale: tuple[int, float, float]) -> Array:
+    """Scaled values along a row, then up a column."""
+    upwards = stored[::-1].astype(stored.dtype.newbyteorder("="), order="C")
+    return intensities(upwards, *scale).T

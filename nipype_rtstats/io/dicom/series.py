@@ -31,13 +31,13 @@ def series_of(
         *vendor.image_types(header),
     }
     part = next((name for name, marks in _PARTS.items() if marks & types), "")
-    number = int(header.number("SeriesNumber"))
-    echo = int(header.number("EchoNumbers")) or vendor.echo(header) or echo
+    number, uid = vendor.series(header)
+    echo = vendor.echo(header) or echo
     label = str(number) + (f"-echo{echo}" if echo > 1 else "") + (f"-{part}" if part else "")
-    description, uid = header.text("SeriesDescription"), header.text("SeriesInstanceUID")
+    description = header.text("SeriesDescription")
     functional = (
         repeated
-        or bool({"MOSAIC", "EPI", "FMRI"} & types)
+        or bool({"MOSAIC", "VFRAME", "EPI", "FMRI"} & types)
         or "EP" in header.text("ScanningSequence")
         or header.text("EchoPlanarPulseSequence") == "YES"
         or header.number("NumberOfTemporalPositions") > 1
@@ -47,13 +47,14 @@ def series_of(
     accompanies = (
         not functional
         or echo > 1
+        or vendor.accompanies_run(header)
         or bool(marks & types)
         or bool(re.search("sbref(_pha)?$|^mocoseries", description, re.IGNORECASE))
     )
     return Series(
         key=f"{uid}/{label}/{echo_time:g}",
         label=label,
-        aliases=(str(number), description, uid),
+        aliases=(str(number), description, uid, header.text("SeriesNumber")),
         number=number,
         secondary=accompanies or bool(part),
         phase=part == "phase" and not accompanies,

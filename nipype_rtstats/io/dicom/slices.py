@@ -1,29 +1,49 @@
-"""The slices in a one-slice DICOM file or an enhanced multi-frame one."""
+"""The slices in a DICOM file: its only one, the tiles of a grid, or enhanced frames."""
 
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from nipype_rtstats.io.dicom.header import Header
 from nipype_rtstats.io.dicom.series import series_of
 from nipype_rtstats.io.dicom.vendors import vendor_of
 from nipype_rtstats.io.stored import Place, Series, Slice, UnusableFileError
 
+_FARTHEST = 1e6  # millimetres
+
 
 def classic_slice(header: Header, path: Path, blank: int) -> Slice:
     """Describe a file that holds one slice."""
-    image = _slice(header, series_of(header), path, 0, blank)
     vendor = vendor_of(header)
     n_slices = vendor.slices_in_volume(header)
-    return replace(
-        image,
-        temporal=int(header.number("TemporalPositionIdentifier")),
+    return _slice(
+        header,
+        series_of(header),
+        path,
+        0,
+        blank,
+        temporal=vendor.volume(header),
         n_slices=n_slices,
         n_images=int(header.number("ImagesInAcquisition")),
-        tr=image.tr + vendor.pause(header) if image.tr else None,
         clocks=vendor.slice_clocks(header, n_slices),
+        simultaneous=vendor.must_share_times(header),
+        start_time=vendor.start_time(header),
     )
+
+
+def grid_slices(tiles: list[Header], shape: tuple[int, int], path: Path, blank: int) -> list[Slice]:
+    """Describe the tiles of a grid, each of `shape`. The last one answers for the file's zeros."""
+    series, vendor, count = series_of(tiles[0]), vendor_of(tiles[0]), len(tiles)
+    slices = []
+    for index, tile in enumerate(tiles):
+        own_blank = blank if index == count - 1 else 0
+        clocks = vendor.slice_clocks(tile, count)
+        image = _slice(tile, series, path, index, own_blank, n_slices=count, clocks=clocks)
+        instance = (image.instance - 1) * count + index + 1 if image.instance else 0
+        slices.append(replace(image, shape=shape, instance=instance))
+    return slices
 
 
 def enhanced_slices(frames: list[Header], path: Path, blanks: list[int]) -> list[Slice]:
@@ -31,14 +51,20 @@ def enhanced_slices(frames: list[Header], path: Path, blanks: list[int]) -> list
     echo_times = [frame.real(frame.raw("EffectiveEchoTime")) for frame in frames]
     echoes = {time: echo for echo, time in enumerate(sorted(set(echo_times)), start=1)}
     repeated = any(frame.unsigned("TemporalPositionIndex") > 1 for frame in frames)
+    simultaneous = not repeated and vendor_of(frames[0]).must_share_times(frames[0])
     known: dict[tuple[object, ...], Series] = {}
     by_series: dict[str, list[Slice]] = defaultdict(list)
     for index, (frame, time) in enumerate(zip(frames, echo_times, strict=True)):
         kind = (time, *map(frame.raw, ("FrameType", "ComplexImageComponent", "EchoNumbers")))
         if kind not in known:
             known[kind] = series_of(frame, echo=echoes[time], echo_time=time, repeated=repeated)
-        image = replace(
-            _slice(frame, known[kind], path, index, blanks[index]),
+        image = _slice(
+            frame,
+            known[kind],
+            path,
+            index,
+            blanks[index],
+            simultaneous=simultaneous,
             temporal=frame.unsigned("TemporalPositionIndex"),
             clocks=(frame.time_of_day("FrameAcquisitionDateTime"),),
         )
@@ -91,21 +117,22 @@ def _numbered_by_time(slices: list[Slice]) -> list[Slice]:
     return numbered
 
 
-def _slice(header: Header, series: Series, path: Path, index: int, blank: int) -> Slice:
+def _slice(
+    header: Header, series: Series, path: Path, index: int, blank: int, **fields: Any
+) -> Slice:
+    """What every kind of file says alike, with the `fields` that only the caller knows."""
     keywords = "ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing"
     position, orientation, spacing = (header.numbers(k) if header.text(k) else () for k in keywords)
     values = (*position, *orientation, *spacing)
-    if (len(position), len(orientation), len(spacing)) != (3, 6, 2) or not math.isfinite(
-        sum(values)
-    ):
+    is_whole = (len(position), len(orientation), len(spacing)) == (3, 6, 2)
+    if not (is_whole and sum(map(abs, values)) < _FARTHEST):
         raise UnusableFileError(
             path, "has no position, orientation or pixel spacing. Export the original images."
         )
-    counts_volumes = vendor_of(header).acquisitions_count_volumes
+    vendor = vendor_of(header)
+    counts_volumes = vendor.acquisitions_count_volumes
     acquisition = 0 if counts_volumes is False else int(header.number("AcquisitionNumber"))
     instance = int(header.number("InstanceNumber"))
-    # A 3D sequence states the time between excitations, not between volumes.
-    tr = 0.0 if header.text("MRAcquisitionType") == "3D" else header.number("RepetitionTime")
     shape = header.unsigned("Columns"), header.unsigned("Rows")
     thickness = abs(header.number("SpacingBetweenSlices") or header.number("SliceThickness"))
     time = header.raw("TemporalPositionIdentifier") + header.raw("TemporalPositionIndex")
@@ -122,5 +149,8 @@ def _slice(header: Header, series: Series, path: Path, index: int, blank: int) -
         instance=instance,
         n_volumes=int(header.number("NumberOfTemporalPositions")),
         by_acquisition=bool(counts_volumes),
-        tr=tr / 1000 if tr > 0 else None,
+        tr=vendor.repetition_time(header),
+        mistimed_if_first=vendor.mistimes_first_volume and not series.secondary,
+        acquired_at=vendor.time_stamp(header),
+        **fields,
     )

@@ -122,8 +122,9 @@ def test_a_preallocated_whole_run_is_waited_for(tmp_path):
     content = enhanced([(n, k, False, voxels(n)) for k in range(5) for n in (1, 2, 3)])
     path, assembler = tmp_path / "run", Assembler(tmp_path)
     path.write_bytes(content[:-288] + bytes(288))  # The last slice of every volume.
-    assert assembler.add(path, 0)
+    assembler.add(path, 0)
     assembler.choose(0, live=True)
+    assert path in assembler.held_files()
     assert list(assembler.release(1)) == []
     path.write_bytes(content)
     assembler.add(path, 1)
@@ -197,9 +198,10 @@ def test_what_cannot_be_stacked_is_refused(tmp_path):
     with pytest.raises(InputError, match="no whole volume"):
         open_run(tmp_path / "gap")
     frames = [(1, k, False, voxels(1)) for k in (0, 1, 4)]
-    (tmp_path / "uneven").write_bytes(enhanced(frames))
+    (tmp_path / "alone").mkdir()
+    (tmp_path / "alone" / "uneven").write_bytes(enhanced(frames))
     with pytest.raises(InputError, match=r"uneven .*evenly spaced"):
-        open_run(tmp_path)
+        open_run(tmp_path / "alone")
     export(tmp_path / "huge", "enhanced", [1], NumberOfFrames=10**9)
     with pytest.raises(InputError, match="the limits are"):
         open_run(tmp_path / "huge")

@@ -5,8 +5,9 @@ from nipype_rtstats.io.dicom.vendors.base import Vendor
 from nipype_rtstats.io.dicom.vendors.ge import GE
 from nipype_rtstats.io.dicom.vendors.philips import Philips
 from nipype_rtstats.io.dicom.vendors.siemens import Siemens
+from nipype_rtstats.io.dicom.vendors.uih import UIH
 
-_VENDORS = (Siemens(), Philips(), GE())
+_VENDORS = (Siemens(), Philips(), GE(), UIH())
 _UNKNOWN = Vendor()
 
 
