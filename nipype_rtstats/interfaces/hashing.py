@@ -13,12 +13,11 @@ from nipype.utils.filemanip import hash_infile, hash_timestamp
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats.io.bids.names import read_sidecar
-
-_PAIRS = {".hdr": ".img", ".img": ".hdr"}
+from nipype_rtstats.io.images.pairs import other_half
 
 
 class ThoroughInputSpec(BaseInterfaceInputSpec):
-    """Also hashes what inputs only point to: sidecars, a folder's files, an Analyze pair's half."""
+    """Also hashes what inputs only point to: sidecars, a folder's files, a pair's other half."""
 
     def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
         """Return Nipype's description and hash, with one more entry."""
@@ -50,13 +49,10 @@ def _leaves(value: Any) -> Iterator[Any]:
 def _implied(path: Path, stamp: Any) -> list[Any]:
     if path.is_dir():
         return [(file.name, stamp(str(file))) for file in sorted(path.iterdir()) if file.is_file()]
-    plain = Path(path.name.lower().removesuffix(".gz")).suffix
-    if plain not in (".nii", *_PAIRS):
+    other = other_half(path)
+    if other is None and not path.name.lower().removesuffix(".gz").endswith(".nii"):
         return []
-    halves = [
-        path.with_name(path.name.replace(plain, _PAIRS.get(plain, ".mat"))),
-        path.with_suffix(".mat"),
-    ]
+    halves = [other or path.with_name(path.name.replace(".nii", ".mat")), path.with_suffix(".mat")]
     try:
         sidecar: Any = read_sidecar(path)
     except InputError as error:  # the node itself reports this

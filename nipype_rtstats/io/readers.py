@@ -6,19 +6,20 @@ from pathlib import Path
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.images.parrec_run import open_pair_run
 from nipype_rtstats.io.images.reading import open_image_run
 from nipype_rtstats.io.run import Run
 
 
 def open_run(source: PathLike | Sequence[PathLike], series: str | None = None) -> Run:
-    """Open a 4D image, a list of 3D images, or a folder of DICOM files or 3D images.
+    """Open a 4D image, a PAR/REC pair, a list of 3D images, or a scanner's export folder.
 
     Parameters
     ----------
     source
         The path, or the paths in the order of acquisition.
     series
-        Which series of a folder to read.
+        Which series of a folder or of a PAR/REC pair to read.
     """
     paths = [Path(p) for p in ([source] if isinstance(source, str | os.PathLike) else source)]
     if not paths:
@@ -32,6 +33,10 @@ def open_run(source: PathLike | Sequence[PathLike], series: str | None = None) -
         from nipype_rtstats.io.export.finished import open_folder_run
 
         return open_folder_run(paths[0], series)
+    if paths[0].suffix.lower() in (".par", ".rec"):
+        if len(paths) > 1:
+            raise InputError(f"{paths[0]} is one of several PAR/REC files. Give their folder.")
+        return open_pair_run(paths[0], series)
     if series is not None:
         raise InputError(
             f"{paths[0]} is not a folder, so it has no series {series!r}. Leave the option out."

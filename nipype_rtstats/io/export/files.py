@@ -2,41 +2,40 @@
 
 import os
 import re
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.io.bids.names import read_sidecar
 from nipype_rtstats.io.dicom.reader import DicomReader
-from nipype_rtstats.io.images.image_file import open_image
-from nipype_rtstats.io.images.timing import repetition_time, sidecar_number, slice_timing
+from nipype_rtstats.io.images.numbered import read_numbered, with_timing
+from nipype_rtstats.io.images.numbering import numbered_stem
+from nipype_rtstats.io.images.parrec import read_pair
 from nipype_rtstats.io.run import RunInfo
-from nipype_rtstats.io.stored import (
-    Content,
-    Place,
-    Series,
-    StoredVolume,
-    UnusableFileError,
-    count_blank,
-)
+from nipype_rtstats.io.stored import Content, Series, StoredVolume, UnusableFileError
 
-_IMAGE_SUFFIX = re.compile(r"\.(nii|hdr)(\.gz)?$", re.IGNORECASE)
-# An Analyze pair is read through its .hdr; a .tmp or .part file is about to be renamed.
+
+@dataclass(frozen=True)
+class _Format:
+    """A format that is known by its suffix. Any other file may be DICOM."""
+
+    suffix: re.Pattern[str]
+    read: Callable[[Path], Content | None]
+    describe: Callable[[StoredVolume], RunInfo] = lambda stored: stored.info
+
+
+_FORMATS = (
+    _Format(re.compile(r"\.((nii|hdr)(\.gz)?|head)$", re.IGNORECASE), read_numbered, with_timing),
+    _Format(re.compile(r"\.par$", re.IGNORECASE), read_pair),
+)
+# A pair of files is read through its header; a .tmp or .part file is about to be renamed.
 _IGNORED = re.compile(
-    r"^\.|^dicomdir$|\.(img|img\.gz|json|txt|log|[ct]sv|mat|tmp|part|partial|filepart)$",
+    r"^\.|^dicomdir$|\.((img|brik)(\.gz)?|rec|json|txt|log|[ct]sv|mat|tmp|part|partial|filepart)$",
     re.IGNORECASE,
 )
-# SPM's DICOM import: series, acquisition, instance and, optionally, echo.
-_SPM_NAME = re.compile(r"(.*-\d{4}-)(\d{5})-\d{6}((?:-\d+)?)")
-_LAST_NUMBER = re.compile(r"(.*?)(\d+)(\D*?(?:(?:echo-?|_e)\d+\D*)?)")
-_SECONDARY = re.compile(
-    r"(?<![a-z])(mask|roi|mean|anat|t1w|sbref|moco|localizer)(?![a-z])", re.IGNORECASE
-)
-_PHASE = re.compile(r"(?<![a-z])(phase|ph)(?![a-z])", re.IGNORECASE)
 _KEPT_BYTES = 16 << 20  # Enough for the files of a volume and its twins.
-_FIRST_IMAGE = "the first image"
 
 
 def list_names(folder: Path) -> set[str]:
@@ -50,23 +49,19 @@ def may_be_volume(name: str) -> bool:
 
 
 def numbered_image(path: Path) -> tuple[Series, int] | None:
-    """The series and number that a NIfTI or Analyze file's name gives, if any.
+    """The series and number that an image's or a PAR file's name gives, if any.
 
     >>> series, number = numbered_image(Path("run2_vol-010_echo-1.nii.gz"))
     >>> series.label, number
     ('run2_vol-#_echo-1', 10)
     """
-    stem, is_image = _IMAGE_SUFFIX.subn("", path.name)
-    match = is_image and (_SPM_NAME.fullmatch(stem) or _LAST_NUMBER.fullmatch(stem))
-    if not match:
-        return None
-    label = f"{match[1]}#{match[3]}"
-    later_echo = re.search(r"(?:echo-?|_e)(\d+)", match[3])
-    secondary = bool(_SECONDARY.search(label) or (later_echo and int(later_echo[1]) > 1))
-    aliases = (match[1], match[1].rstrip("-_. "))
-    phase = bool(_PHASE.search(label))
-    series = Series(label, label, aliases, None, secondary or phase, phase and not secondary)
-    return series, int(match[2])
+    known = _format_of(path)
+    return numbered_stem(known.suffix.sub("", path.name)) if known else None
+
+
+def _format_of(path: Path) -> _Format | None:
+    name = path.name
+    return next((known for known in _FORMATS if known.suffix.search(name)), None)
 
 
 class ExportReader:
@@ -86,11 +81,8 @@ class ExportReader:
             If it is damaged, locked or not yet complete.
         """
         try:
-            if _IMAGE_SUFFIX.search(path.name):
-                named = numbered_image(path)
-                content = _read_image(path, *named) if named else None
-            else:
-                content = self._dicom.read(path)
+            known = _format_of(path)
+            content = known.read(path) if known else self._dicom.read(path)
         except OSError as error:
             cause = error.strerror or "input/output error"
             raise UnusableFileError(
@@ -121,39 +113,10 @@ class ExportReader:
             self._kept_bytes -= self._kept.pop(next(iter(self._kept))).size
 
 
-def _read_image(path: Path, series: Series, number: int) -> Content:
-    image = open_image(path)
-    if image.n_volumes > 1:
-        raise UnusableFileError(
-            path, f"is a whole run of {image.n_volumes} volumes. Give its own path."
-        )
-    image.check_length()
-    (data,) = image.volumes()
-    # A compressed file cannot be decoded until it is whole, so its zeros are real.
-    blank = 0 if image.compressed else count_blank(data.ravel(order="F"), image.intercept)
-    place = Place(path, 0, (series.key, number, data.shape))
-    stored = StoredVolume((place,), series, number, RunInfo(image.grid), np.array([blank]))
-    return Content([stored], lambda _: data.copy(order="F"), data.nbytes)
-
-
 def describe(stored: StoredVolume) -> RunInfo:
     """A run's geometry and timing, from its first file and any sidecar."""
-    series, path = stored.series, stored.paths[0]
-    if series.number is not None:
-        return replace(stored.info, name=f"series {series.label}", identity=series.identity)
-    image, sidecar = open_image(path), read_sidecar(path)
-    warnings: list[str] = []
-    tr = repetition_time(image, sidecar, warnings)
-    slice_times, slice_axis = slice_timing(image, sidecar, tr, warnings)
-    return replace(
-        stored.info,
-        name="the series of numbered images",
-        tr=tr,
-        slice_times=slice_times,
-        slice_axis=slice_axis,
-        start_time=sidecar_number(sidecar.get("StartTime") or 0, "StartTime", image),
-        warnings=tuple(
-            text.replace(str(path), _FIRST_IMAGE).replace(path.name, _FIRST_IMAGE)
-            for text in warnings
-        ),
-    )
+    series, known = stored.series, _format_of(stored.paths[0])
+    info = known.describe(stored) if known else stored.info
+    if series.number is None:
+        return replace(info, name="the series of numbered images")
+    return replace(info, name=f"series {series.label}", identity=series.identity)

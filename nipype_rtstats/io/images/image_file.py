@@ -1,4 +1,4 @@
-"""One NIfTI or Analyze file: its checked header, and its volumes as a stream."""
+"""One NIfTI, Analyze or AFNI image: its checked header, and its volumes as a stream."""
 
 import math
 import os
@@ -18,6 +18,8 @@ from nibabel.wrapstruct import WrapStructError
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array, PathLike
+from nipype_rtstats.io.images.brik import read_head
+from nipype_rtstats.io.images.pairs import other_half
 from nipype_rtstats.io.limits import MAX_VOLUMES, check_volume_shape
 from nipype_rtstats.io.run import Grid
 
@@ -46,7 +48,10 @@ def _reading(path: PathLike) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class ImageFile:
-    """An image whose voxels are still on disk, in `data_path` from byte `offset`."""
+    """An image whose voxels are still on disk, in `data_path` from byte `offset`.
+
+    Only AFNI's header has `slopes`, one for each volume in place of `slope`, and `slice_times`.
+    """
 
     path: Path
     data_path: Path
@@ -57,6 +62,8 @@ class ImageFile:
     offset: int
     slope: float
     intercept: float
+    slopes: tuple[float, ...] = ()
+    slice_times: tuple[float, ...] | None = None
 
     @property
     def compressed(self) -> bool:
@@ -80,14 +87,15 @@ class ImageFile:
                 # gzip tests its checksum only at the end, which a consumer need not ask for.
                 while self.compressed and volume == self.n_volumes - 1 and stream.read(2**20):
                     pass
-                yield self._scaled(raw.view(self.dtype)).reshape(self.grid.shape, order="F")
+                slope = self.slopes[volume] if self.slopes else self.slope
+                yield self._scaled(raw.view(self.dtype), slope).reshape(self.grid.shape, order="F")
 
-    def _scaled(self, stored: Array) -> Array:
-        if (self.slope, self.intercept) == (1, 0):
+    def _scaled(self, stored: Array, slope: float) -> Array:
+        if (slope, self.intercept) == (1, 0):
             return stored.astype(self.dtype.newbyteorder("="), copy=False)
         # An intercept can be large enough to leave float32 no bits for the signal.
         data = stored.astype(np.result_type(self.dtype, "f8" if self.intercept else "f4"))
-        data *= self.slope
+        data *= slope
         if self.intercept:
             data += self.intercept
         return data
@@ -122,8 +130,13 @@ class ImageFile:
 def open_image(path: PathLike) -> ImageFile:
     """Read and check a header."""
     path = Path(path)
-    if not path.name.lower().removesuffix(".gz").endswith((".nii", ".hdr", ".img")):
-        raise InputError(f"{path} is not named as an image. Give a .nii, .nii.gz or .hdr file.")
+    name = path.name.lower().removesuffix(".gz")
+    if name.endswith((".head", ".brik")):
+        return _open_brik(path)
+    if not name.endswith((".nii", ".hdr", ".img")):
+        raise InputError(
+            f"{path} is not named as an image. Give a .nii, .nii.gz or .hdr file, or AFNI's .HEAD."
+        )
     with _reading(path):
         image: Any = nib.load(path)
         if not isinstance(image, nib.AnalyzeImage):
@@ -149,6 +162,30 @@ def open_image(path: PathLike) -> ImageFile:
             slope=float(proxy.slope),
             intercept=float(proxy.inter),
         )
+
+
+def _open_brik(path: Path) -> ImageFile:
+    other = other_half(path) or path
+    head, brik = (path, other) if path.suffix.lower() == ".head" else (other, path)
+    with _reading(head):
+        stated = read_head(head)
+    # The TR is then checked like that of any other image.
+    header = nib.Nifti1Header()
+    header.set_xyzt_units("mm", "sec")
+    header["pixdim"][4] = stated.tr or 0
+    return ImageFile(
+        path=head,
+        data_path=brik,
+        header=header,
+        grid=stated.grid,
+        n_volumes=len(stated.factors),
+        dtype=stated.dtype,
+        offset=0,
+        slope=1.0,
+        intercept=0.0,
+        slopes=stated.factors,
+        slice_times=stated.slice_times,
+    )
 
 
 def _grid(image: Any, shape: tuple[int, int, int], path: Path) -> Grid:

@@ -1,4 +1,4 @@
-"""Runs, masks and regions from NIfTI and Analyze files."""
+"""Runs, masks and regions from NIfTI, Analyze and AFNI files."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -82,7 +82,9 @@ def slice_timing(
         )
     axis = "ijk".index(direction[0])
     if (stated := sidecar.get("SliceTiming")) is None:
-        return None, axis
+        own = image.slice_times
+        own_times_fit = own and tr and min(own) >= 0 and max(own) < tr
+        return (own, 2) if own_times_fit else (None, axis)
     values = stated if isinstance(stated, list) else [stated]
     times = [sidecar_number(value, "SliceTiming", image) for value in values]
     source, n_slices = f"SliceTiming of {image.path.name}", image.grid.shape[axis]

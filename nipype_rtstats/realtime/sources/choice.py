@@ -18,7 +18,10 @@ from nipype_rtstats.realtime.sources.folder import FolderSource
 from nipype_rtstats.realtime.sources.paired import PairedSource
 from nipype_rtstats.settings.stream import StreamSettings
 
-_IMAGES = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz", ".dcm")
+_IMAGES = (
+    *(".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz", ".dcm"),
+    *(".par", ".rec", ".head", ".brik", ".brik.gz"),
+)
 
 
 def open_source(name: PathLike, settings: StreamSettings) -> Source:
