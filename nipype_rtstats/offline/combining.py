@@ -34,6 +34,16 @@ def combine_runs(summary_files: Sequence[PathLike], out: PathLike) -> Path:
     The files take the entities that the runs share, less ``run``. Returns their summary.
     """
     paths = [Path(path) for path in summary_files]
+    entities = [path.name.split("_")[:-1] for path in paths]
+    shared = [
+        e for e in entities[0] if not e.startswith("run-") and all(e in other for other in entities)
+    ]
+    folder = OutputFolder(out, "".join(f"{entity}_" for entity in shared))
+    with folder.locked():
+        return _combine_into(folder, paths, shared)
+
+
+def _combine_into(folder: OutputFolder, paths: list[Path], shared: list[str]) -> Path:
     runs = [read_summary(path) for path in paths]
     reference, grid = read_volume(paths[0].with_name(runs[0]["files"]["boldref"]))
 
@@ -55,11 +65,6 @@ def combine_runs(summary_files: Sequence[PathLike], out: PathLike) -> Path:
             f"{settings['threshold']} applies to single runs, so the default is used here."
         )
         settings["threshold"] = Settings().threshold
-    entities = [path.name.split("_")[:-1] for path in paths]
-    shared = [
-        e for e in entities[0] if not e.startswith("run-") and all(e in other for other in entities)
-    ]
-    folder = OutputFolder(out, "".join(f"{entity}_" for entity in shared))
     folder.clear()
 
     contrasts = {}

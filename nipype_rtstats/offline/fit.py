@@ -22,6 +22,7 @@ from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.pipeline.steps.estimate import KeepFrames
 from nipype_rtstats.pipeline.thresholds import needs_resampling, needs_whole_run
 from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.privacy import Redactor
 from nipype_rtstats.results.writing import no_map_reason, write_results
 from nipype_rtstats.settings.analysis import RESPONSE_FROM_DATA, Settings
 
@@ -42,7 +43,18 @@ def fit_run(
     run, paradigm = open_whole_run(source, settings), paradigm or Paradigm.load(settings)
     folder = OutputFolder(out, run.info.prefix)
     sources = [source] if isinstance(source, str | os.PathLike) else source
-    folder.claim(settings.overwrite, [*map(Path, sources), *settings.input_files()])
+    with folder.locked():
+        folder.claim(settings.overwrite, [*map(Path, sources), *settings.input_files()])
+        pipeline = _fit(run, settings, paradigm, progress)
+        redact = Redactor(settings, out)
+        redact.hide_scan(sources)
+        pipeline.log.warnings[:] = map(redact, pipeline.log.warnings)
+        folder.clear()
+        return write_results(pipeline, pipeline.threshold.maps(), folder)
+
+
+def _fit(run: Run, settings: Settings, paradigm: Paradigm, progress: Progress) -> Pipeline:
+    """Return a pipeline that has at least one map."""
     whole_run.stop_bands(settings)  # a mistake in them must not wait for the last frame
     with threadpool_limits(1, "blas"):
         if settings.hrf == RESPONSE_FROM_DATA:
@@ -51,8 +63,7 @@ def fit_run(
         maps = pipeline.threshold.maps()
     if not maps:
         raise InputError(no_map_reason(pipeline, list(pipeline.setup.model.contrasts)))
-    folder.clear()
-    return write_results(pipeline, maps, folder)
+    return pipeline
 
 
 def analyse_whole(run: Run, settings: Settings, paradigm: Paradigm, progress: Progress) -> Pipeline:
@@ -106,7 +117,10 @@ def analyse(
         if analysis.ended:
             break
     if analysis.pipeline is None or not analysis.log.volumes:
-        raise InputError(f"{run.info.name} has no usable volume after those that are discarded.")
+        raise InputError(
+            f"{run.info.name} has no usable volume after those that are discarded: any others are "
+            "empty or not finite."
+        )
     if not analysis.pipeline.voxels.layout().usable.any():
         raise InputError(f"Every voxel of {run.info.name} in the mask is constant or not finite.")
     return analysis.pipeline

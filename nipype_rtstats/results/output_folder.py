@@ -4,7 +4,11 @@ import filecmp
 import os
 import re
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import filelock
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
@@ -57,6 +61,27 @@ class OutputFolder:
         if not os.access(self.path, os.W_OK | os.X_OK):
             raise InputError(f"The output folder {self.path} is read-only. Choose another.")
 
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder, and keep every other writer of this prefix out of it meanwhile."""
+        self.create()
+        lock = filelock.FileLock(self.path / f".{self.prefix}lock", thread_local=False)
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(
+                f"Another stream or fit is writing to {self.path}. Choose another folder."
+            ) from None
+        except (OSError, NotImplementedError):
+            pass  # some shares cannot lock
+        try:
+            yield
+        finally:
+            if lock.is_locked:
+                lock.release()
+                with suppress(OSError):
+                    Path(lock.lock_file).unlink()
+
     def claim(self, overwrite: bool, inputs: list[Path]) -> None:
         """Refuse to go on if that would replace results unasked, or replace an input at all."""
         self.create()
@@ -91,7 +116,10 @@ class OutputFolder:
 
     def receive(self, files: list[Path], overwrite: bool) -> list[Path]:
         """Copy a run's results here. The same results, saved again, replace nothing."""
-        self.create()
+        with self.locked():
+            return self._copy_in(files, overwrite)
+
+    def _copy_in(self, files: list[Path], overwrite: bool) -> list[Path]:
         copies = {self.path / path.name: path for path in files}
         earlier = self.results()
         if not all(old in copies and filecmp.cmp(old, copies[old], False) for old in earlier):

@@ -17,6 +17,7 @@ from nipype_rtstats.io.tables.numeric import write_table
 from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.privacy import Redactor, public_settings, public_source
 from nipype_rtstats.results.report_files import add_report_files, write_clusters
 from nipype_rtstats.results.summary import SUMMARY_VERSION
 
@@ -73,11 +74,13 @@ def write_results(
     rule = pipeline.stopping
     left_out = pipeline.voxels.screen.count_unusable(layout.index)
     unused = sorted(set(range(settings.discard, log.next_volume)) - {*log.volumes})
+    redact = Redactor(settings)
+    redact.hide_run(pipeline.setup.info.name)
     summary = {
         "format_version": SUMMARY_VERSION,
         "package_version": __version__,
-        "source": pipeline.setup.info.name,
-        "settings": settings.values()
+        "source": public_source(pipeline.setup.info.name),
+        "settings": public_settings(settings)
         | model.resolved
         | {"threshold": str(pipeline.setup.threshold)},
         "n_volumes": log.next_volume,
@@ -89,7 +92,7 @@ def write_results(
         "contrasts": contrasts,
         "stopping": {"contrast": rule.contrast, "met_at_volume": rule.met_at} if rule else None,
         "files": {name: path.name for name, path in files.items()},
-        "warnings": log.warnings + _closing_warnings(pipeline, maps, left_out),
+        "warnings": [*map(redact, log.warnings), *_closing_warnings(pipeline, maps, left_out)],
     }
     return write_json(folder.file("summary.json"), summary)
 
