@@ -1,6 +1,7 @@
 """Events, and the regressors that they drive."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -56,16 +57,33 @@ class EventTrain:
     """The events of one condition, of which only those near a frame are ever looked at."""
 
     def __init__(self, events: Iterable[Event]) -> None:
-        table = sorted((event.onset, event.duration, event.amplitude) for event in events)
-        self._onsets, self._durations, self._amplitudes = np.reshape(table, (-1, 3)).T
-        self._reach = np.maximum.accumulate(self._onsets + self._durations)
+        self._events: list[tuple[float, float, float]] = []  # onset, duration, amplitude; sorted
+        self._reach: list[float] = []  # when each has ended, and all before it
+        for event in sorted(events):
+            self.add(event)
+
+    def add(self, event: Event) -> None:
+        """Take one more. That costs nothing for the events that begin before it."""
+        row = event.onset, event.duration, event.amplitude
+        at = bisect_right(self._events, row)
+        self._events.insert(at, row)
+        self._reach.insert(at, max([event.onset + event.duration, *self._reach[at - 1 : at]]))
+        for later in range(at + 1, bisect_left(self._reach, self._reach[at], at + 1)):
+            self._reach[later] = self._reach[at]
+
+    def _near(self, start: float, end: float) -> list[tuple[float, float, float]]:
+        return self._events[bisect_left(self._reach, start) : bisect_left(self._events, (end,))]
+
+    def covers(self, time: float, shortest: float) -> bool:
+        """Tell whether an event is going on, if each lasts for at least `shortest` seconds."""
+        near = self._near(time - shortest, time)
+        return any(time < onset + max(duration, shortest) for onset, duration, _ in near)
 
     def regressors(self, times: Array, bases: Sequence[Basis]) -> Array:
         """Evaluate the response at `times`, in seconds: an array (times, bases)."""
-        first = np.searchsorted(self._reach, times.min() - max(basis.length for basis in bases))
-        near = slice(first, np.searchsorted(self._onsets, times.max() + 1e-3))
-        since = times - self._onsets[near, None]
-        durations, amplitudes = self._durations[near, None], self._amplitudes[near, None]
+        near = self._near(times.min() - max(basis.length for basis in bases), times.max() + 1e-3)
+        onsets, durations, amplitudes = np.reshape(near, (-1, 3)).T[..., None]
+        since = times - onsets
         return np.column_stack(
             [(basis.respond(since, durations) * amplitudes).sum(axis=0) for basis in bases]
         )

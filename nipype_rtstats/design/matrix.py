@@ -92,6 +92,7 @@ class Design:
         }
         self._terms |= {name: unit[[i]] for i, name in enumerate(names) if name not in conditions}
         self._chunk: tuple[int, Array] | None = None
+        self._trains: dict[str, EventTrain] = {}
 
     @classmethod
     def from_events(
@@ -152,7 +153,9 @@ class Design:
         names = [name + basis.suffix for name in trains for basis in bases]
         tested = {name: [name + b.suffix for b in bases if b.tested] for name in trains}
         drift = Drift.plan(drift_order, high_pass, tr, n_volumes, discard)
-        return cls._with_nuisance(names, parts, tested, drift, confounds)
+        design = cls._with_nuisance(names, parts, tested, drift, confounds)
+        design._trains = trains
+        return design
 
     @classmethod
     def from_period(
@@ -279,7 +282,16 @@ class Design:
             for name, rows in self.default_contrasts().items()
         }
         parts = [lambda volumes: np.zeros((len(volumes), len(names))), *self._parts]
-        return Design([*names, *self.names], parts, columns, self._n_rows)
+        design = Design([*names, *self.names], parts, columns, self._n_rows)
+        design._trains = self._trains
+        return design
+
+    def _add_events(self, events: Iterable[Event]) -> None:
+        """Add events to the regressors of their conditions, where the design has such."""
+        for event in events:
+            if event.condition in self._trains:
+                self._trains[event.condition].add(event)
+        self._chunk = None
 
     def rows(self, volumes: ArrayLike) -> Array:
         """Return the design's rows for some volumes.

@@ -22,9 +22,14 @@ _SCALES = {
 
 
 class PhaseJoiner:
-    """Makes complex volumes of magnitudes and phases. `units` is a key of `_SCALES`, or auto."""
+    """Makes complex volumes of magnitudes and phases. `units` is a key of `_SCALES`, or auto.
 
-    def __init__(self, path: PathLike, units: str = "auto") -> None:
+    A volume whose phase is broken comes out as NaN, and so is left out. Units that are unclear from
+    the start are an error; in a `live` run, the magnitude is then passed on alone.
+    """
+
+    def __init__(self, path: PathLike, units: str = "auto", live: bool = False) -> None:
+        self._live, self._has_joined = live, False
         self._name, self._units = Path(path).name, units
         self._stated = str(read_sidecar(path).get("Units", "")).lower()
         if units == "auto" and self._stated[:3] in _SCALES:
@@ -33,7 +38,21 @@ class PhaseJoiner:
     def __call__(self, magnitude: Array, phase: Array) -> Array:
         """Join one volume of each."""
         finite = phase[np.isfinite(phase)]
-        low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+        broken = np.full(magnitude.shape, complex(np.nan), order="F")
+        if not finite.any():  # it says nothing of the units either
+            return broken
+        try:
+            joined = self._join(magnitude, phase, float(finite.min()), float(finite.max()))
+        except InputError:
+            if self._has_joined:
+                return broken
+            if self._live:
+                return magnitude
+            raise
+        self._has_joined = True
+        return joined
+
+    def _join(self, magnitude: Array, phase: Array, low: float, high: float) -> Array:
         if self._units == "auto":
             self._units = self._recognise(low, high)
         least, most, step, zero = _SCALES[self._units]

@@ -1,6 +1,6 @@
 """From settings and a paradigm to designs, named contrasts and an estimator."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,19 +9,29 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import Array
-from nipype_rtstats.design import Design
+from nipype_rtstats.design import Design, Event
 from nipype_rtstats.estimators import Estimator
 from nipype_rtstats.io.bids.names import file_labels
 from nipype_rtstats.io.run import RunInfo
 from nipype_rtstats.methods.base import Fit, Method, Task
 from nipype_rtstats.model.contrasts import name_contrasts
 from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.model.stimulus import Stimulus
 from nipype_rtstats.model.timing import Timing, settle_timing
 from nipype_rtstats.preprocess.rigid import MOTION_NAMES
 from nipype_rtstats.settings.analysis import Settings
 
 _DERIVED = ("_derivative", "_dispersion")
 _MOTION_TERMS = ("", "_derivative1", "_power2", "_derivative1_power2")  # as fMRIPrep names them
+
+
+@dataclass(frozen=True, eq=False)
+class _Baseline:
+    """Feedback's baseline: the time `during` some columns of a design, or else outside them."""
+
+    design: Design
+    columns: list[int]
+    during: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +57,8 @@ class Model:
     resolved: dict[str, Any]
     warnings: tuple[str, ...]
     measured_columns: Array
-    at_baseline: Callable[[int], bool]
+    stimulus: Stimulus
+    _baseline: _Baseline | None
     _method: Method
     _fit: Fit
 
@@ -72,6 +83,25 @@ class Model:
             name.startswith(starts) and name.endswith(_DERIVED) for name in self.design.names
         ]
         return np.logical_or(tested, derived)
+
+    @property
+    def n_rows(self) -> int | None:
+        """How many volumes the tables of design and confounds describe; None without any."""
+        return self.design._n_rows
+
+    def at_baseline(self, volume: int) -> bool:
+        """Tell whether a volume counts as baseline for feedback."""
+        if (baseline := self._baseline) is None:
+            return False
+        return bool(baseline.design.rows(volume)[0, baseline.columns].any()) == baseline.during
+
+    def add_events(self, events: Sequence[Event]) -> None:
+        """Model more events of the known conditions, at a cost that earlier ones do not add to."""
+        self.stimulus.add_events(events)
+        for design in self.designs:
+            design._add_events(events)
+        if self._baseline:
+            self._baseline.design._add_events(events)
 
     def rows(self, volume: int) -> Array:
         """Return a volume's row in each design: an array (designs, regressors)."""
@@ -106,7 +136,7 @@ def build_model(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Model:
     measured = measured[: settings.motion_regressors]
     designs = [design._with_blanks(measured) for design in designs] if measured else designs
     contrasts = name_contrasts(settings, paradigm.contrasts, designs[0])
-    baseline = _baseline_test(settings, paradigm, designs[0], timing.tr or 1.0, info.start_time)
+    baseline = _baseline(settings, paradigm, designs[0], timing.tr or 1.0, info.start_time)
     return Model(
         designs=tuple(designs),
         slice_designs=slice_designs,
@@ -115,7 +145,8 @@ def build_model(settings: Settings, paradigm: Paradigm, info: RunInfo) -> Model:
         resolved=resolved,
         warnings=(*warnings, *method.warnings()),
         measured_columns=np.arange(len(measured)),
-        at_baseline=baseline,
+        stimulus=Stimulus(paradigm, designs[0].conditions, timing.tr or 1.0, info.start_time),
+        _baseline=baseline,
         _method=method,
         _fit=Fit(designs[0], timing.tr, timing.period, settings.forgetting),
     )
@@ -138,7 +169,7 @@ def _task(
 ) -> Task:
     """Gather what makes a design whose volume 0 is sampled at `start`."""
     return Task(
-        events=(*paradigm.events, *paradigm.pushed),
+        events=paradigm.events,
         conditions=paradigm.all_conditions(),
         tr=timing.tr or 1.0,  # without events, time matters only as a count of volumes
         start_time=start,
@@ -154,22 +185,20 @@ def _task(
     )
 
 
-def _baseline_test(
+def _baseline(
     settings: Settings, paradigm: Paradigm, design: Design, tr: float, start: float
-) -> Callable[[int], bool]:
-    """Return a function that tells whether a volume counts as baseline for feedback."""
+) -> _Baseline | None:
+    """Check the baseline, and return it if there are regions to measure against it."""
     known = paradigm.all_conditions() or design.conditions
     if settings.baseline is not None and settings.baseline not in known:
         raise InputError(f"--baseline is {settings.baseline!r}. Choose from {listing(known)}.")
     if not settings.roi:
-        return lambda volume: False
+        return None
     if not paradigm.table:
-        hrf, events = f"square:{settings.baseline_delay}", (*paradigm.events, *paradigm.pushed)
+        hrf = f"square:{settings.baseline_delay}"
         design = Design.from_events(
-            events, tr, hrf=hrf, drift_order=0, start_time=start, conditions=known
+            paradigm.events, tr, hrf=hrf, drift_order=0, start_time=start, conditions=known
         )
     names = known if settings.baseline is None else [settings.baseline]
     columns = [design.names.index(name) for name in names]
-    return lambda volume: (
-        (design.rows(volume)[0, columns] != 0).any() == (settings.baseline is not None)
-    )
+    return _Baseline(design, columns, during=settings.baseline is not None)

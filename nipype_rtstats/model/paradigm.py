@@ -27,7 +27,7 @@ def _columns(path: str | None, names: Sequence[str] = ()) -> dict[str, Array]:
 class Paradigm:
     """The content of the files that the settings name.
 
-    `conditions` are declared ahead of their events, which are `pushed` during the run.
+    `conditions` are declared ahead of their events, which are pushed during the run.
     `contrasts` are expressions by name, besides those of the settings.
     """
 
@@ -36,7 +36,6 @@ class Paradigm:
     confounds: Mapping[str, Array] = field(default_factory=dict)
 
     conditions: tuple[str, ...] = ()
-    pushed: tuple[Event, ...] = ()
     contrasts: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod

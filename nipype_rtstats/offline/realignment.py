@@ -11,6 +11,7 @@ from nipype_rtstats.io.images.writing import write_series
 from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.tables.numeric import write_table
 from nipype_rtstats.offline.whole_series import RunPaths
+from nipype_rtstats.pipeline.screen import FrameScreen, Verdict, first_good_frame
 from nipype_rtstats.pipeline.setup import Head
 from nipype_rtstats.pipeline.step import WorkingFrame, channels_of
 from nipype_rtstats.pipeline.steps.prepare import Realign, ScreenVoxels
@@ -22,16 +23,28 @@ def realign_run(source: RunPaths, out: Path, settings: Settings) -> tuple[Path, 
     """Write every volume realigned to the reference, and a table of their motion."""
     run = open_run(source, settings.series)
     info = run.info
-    first = next((frame.data for frame in run.frames() if frame.volume >= settings.discard), None)
-    if first is None or first.dtype.kind == "c":
+    first = first_good_frame((f for f in run.frames() if f.volume >= settings.discard), info)
+    if first is None or first.data.dtype.kind == "c":
         raise InputError(f"{info.name} has no real-valued volume after those that are discarded.")
-    head, threads = Head.find(settings, info.grid, first, np.zeros(0, int)), settings.threads or 1
+    head, threads = (
+        Head.find(settings, info.grid, first.data, np.zeros(0, int)),
+        settings.threads or 1,
+    )
+    screen = FrameScreen(info.grid.shape, info.slice_axis)
     voxels = ScreenVoxels(head, threads)
     realign = Realign(head, info.grid, voxels.screen, threads)
     motion: list[Array] = []
 
     def volumes() -> Iterator[Array]:
         for frame in run.frames():
+            verdict = screen.judge(frame) if frame.volume >= settings.discard else Verdict()
+            if verdict.fault or verdict.earlier_fault:
+                which = "It" if verdict.fault else "The volume before it"
+                raise InputError(
+                    f"{info.name} cannot be realigned beyond volume {frame.volume}. {which} "
+                    f"{verdict.fault or verdict.earlier_fault}. Use a detector's realign input, "
+                    "which leaves such volumes out."
+                )
             working = WorkingFrame(frame.volume, 0.0, channels_of(frame.data), np.zeros((1, 0)))
             voxels.take(working)
             realign.take(working)

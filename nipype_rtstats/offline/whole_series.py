@@ -9,6 +9,7 @@ from nipype_rtstats.io.complex_runs import PairedRun, PhaseJoiner, join_parts
 from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.run import Run
 from nipype_rtstats.settings.analysis import Settings
+from nipype_rtstats.settings.stream import StreamSettings
 
 RunPaths = PathLike | Sequence[PathLike]
 
@@ -23,7 +24,8 @@ def second_series(
     together = Path(first).resolve() == Path(settings.phase).resolve()
     partner = f"phase:{settings.series}" if settings.series else "phase"
     series = settings.phase_series or (partner if together else None)
-    return settings.phase, series, PhaseJoiner(settings.phase, settings.phase_units)
+    live = isinstance(settings, StreamSettings)
+    return settings.phase, series, PhaseJoiner(settings.phase, settings.phase_units, live)
 
 
 def open_whole_run(source: RunPaths, settings: Settings) -> Run:

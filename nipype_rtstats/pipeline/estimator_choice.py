@@ -48,13 +48,18 @@ class VoxelParts:
         return make(len(self.designs))
 
 
+def check_window(window: int, n_voxels: int) -> None:
+    """Refuse a window whose frames would not fit in memory."""
+    if window * n_voxels > _MOST_WINDOW_VALUES:
+        raise InputError(f"A window of {window} frames would take over 8 GiB. Shorten it.")
+
+
 def make_estimator(setup: Setup, parts: VoxelParts) -> Estimator:
     """Make the estimator that the settings ask for."""
     model, window = setup.model, setup.settings.window
     make = partial(parts.estimator, partial(model.estimator, threads=setup.threads))
     if not window:
         return make()
-    if window * len(parts.designs) > _MOST_WINDOW_VALUES:
-        raise InputError(f"A window of {window} frames would take over 8 GiB. Shorten it.")
+    check_window(window, len(parts.designs))
     first, order = len(model.measured_columns), model.resolved.get("drift_order", -1)
     return Windowed(make, window, polynomial=range(first, first + order + 1))

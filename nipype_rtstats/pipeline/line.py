@@ -12,7 +12,7 @@ from nipype_rtstats.pipeline.steps.check_noise import CheckNoise, noise_can_be_c
 from nipype_rtstats.pipeline.steps.estimate import Estimate
 from nipype_rtstats.pipeline.steps.history import Growth, TimeCourses
 from nipype_rtstats.pipeline.steps.measure import MeasureQuality, MeasureRegions
-from nipype_rtstats.pipeline.steps.motion import FollowMotion
+from nipype_rtstats.pipeline.steps.motion import CheckMotionTiming, FollowMotion
 from nipype_rtstats.pipeline.steps.prepare import Realign, ScreenVoxels, Smooth
 from nipype_rtstats.pipeline.steps.stop import StoppingRule
 from nipype_rtstats.pipeline.steps.threshold import ThresholdMaps
@@ -23,6 +23,7 @@ from nipype_rtstats.pipeline.thresholds import needs_whole_run
 class Pipeline:
     """The steps of one run. Those that results are read from afterwards are attributes.
 
+    Only frames that have passed the `FrameScreen` come here, and the first of them gave `head`.
     `deliver` is the caller's own step: a stream publishes the result there.
     """
 
@@ -46,6 +47,7 @@ class Pipeline:
             "voxels": self.voxels,
             "realign": realign,
             "motion": FollowMotion(setup, log) if realign else None,
+            "motion_timing": CheckMotionTiming(setup, log) if realign else None,
             "smooth": Smooth(head, grid, settings.fwhm, threads) if settings.fwhm else None,
             "quality": self.quality,
             "regions": MeasureRegions(setup) if setup.regions else None,

@@ -1,4 +1,4 @@
-"""What the steps are made from: the run's setup, and what its first kept volume settles."""
+"""What the steps are made from: the run's setup, and what its first good volume settles."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from nipype_rtstats.model.build import Model, build_model
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.pipeline.thresholds import chosen_threshold
 from nipype_rtstats.preprocess.mask import automatic_mask
-from nipype_rtstats.regions.masks import read_regions
+from nipype_rtstats.regions.masks import read_mask, read_regions
 from nipype_rtstats.settings.analysis import Settings
 
 
@@ -51,7 +51,7 @@ class Head:
     Attributes
     ----------
     first
-        The first kept volume.
+        The first good volume.
     reference
         What the run is realigned to, and the mask is found in.
     index
@@ -80,12 +80,9 @@ class Head:
 def _choose_mask(choice: str, reference: Array, grid: Grid) -> Array:
     if choice == "all":
         return np.arange(reference.size)
-    if choice == "auto":
-        mask = automatic_mask(reference)
-        problem = "The first kept volume is empty, so no mask can be found in it. Use --discard"
-    else:
-        mask = np.nan_to_num(read_on_grid(choice, grid)) != 0
-        problem = f"The mask {choice} is empty. Give another"
+    if choice != "auto":
+        return read_mask(choice, grid)
+    mask = automatic_mask(reference)
     if not mask.any():
-        raise InputError(f"{problem}, or --mask all.")
+        raise InputError("The reference is empty, so no mask can be found in it. Use --mask all.")
     return np.flatnonzero(mask.ravel(order="F"))

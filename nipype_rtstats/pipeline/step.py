@@ -37,6 +37,8 @@ class WorkingFrame:
         Whether it could not be realigned.
     breaks
         Whether lag terms must not join it to the last frame in the fit, even without a gap.
+    repeated
+        Whether its result was given before, when it was wrongly left out.
     values
         Its value in each analysed voxel, before weighing; None if it is censored.
     maps
@@ -62,6 +64,7 @@ class WorkingFrame:
     regions: Mapping[str, RegionValues] = field(default_factory=dict)
     weight: float | None = None
     breaks: bool = False
+    repeated: bool = False
     values: Array | None = None
     maps: Callable[[], dict[str, ContrastMap]] = dict
     evidence: float | None = None
@@ -105,6 +108,13 @@ class Step(Protocol):
     def restore(self, state: Mapping[str, Array]) -> None:
         """Return to a saved state."""
         return
+
+
+class Delivery(Step, Protocol):
+    """The caller's own step."""
+
+    def start_over(self) -> None:
+        """Forget the frames so far, which have turned out to be broken."""
 
 
 def channels_of(volume: Array) -> list[Array]:

@@ -5,11 +5,13 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.pipeline.analysis import Analysis
-from nipype_rtstats.pipeline.setup import Setup
-from nipype_rtstats.pipeline.step import Step, WorkingFrame
+from nipype_rtstats.pipeline.fallbacks import workable_setup
+from nipype_rtstats.pipeline.step import Delivery, WorkingFrame
 from nipype_rtstats.realtime.backlog import Backlog
 from nipype_rtstats.realtime.dashboard import RunState
 from nipype_rtstats.realtime.pushed_events import PushedEvents
@@ -32,7 +34,7 @@ class Links:
     events: PushedEvents
 
 
-class LiveRun(Step):
+class LiveRun(Delivery):
     """Takes the frames of a stream. It is also the step of the pipeline that publishes them.
 
     With a `claim` that holds a checkpoint, it goes on from there.
@@ -48,15 +50,18 @@ class LiveRun(Step):
     ) -> None:
         self._settings, self._links, self._claim = settings, links, claim
         self._resumed = claim.checkpoint if claim else None
-        if claim and self._resumed:
+        if self._resumed:
             self._resumed.check_same("run", describe_run(info))
-            paradigm = replace(paradigm, pushed=tuple(claim.pushed_events()))
-        self.analysis = Analysis(Setup.check(settings, paradigm, info), deliver=self)
+        links.warnings.redact.hide_run(info.name)
+        setup, switched_off = workable_setup(settings, paradigm, info)
+        self.analysis = Analysis(setup, deliver=self, live=True)
+        self.analysis.log.warnings += switched_off
         self._tr = self.analysis.setup.model.timing.tr
         self._backlog = Backlog(self._tr)
         self._result: FrameResult | None = None
         self._writer: RunWriter | None = None
-        if self._resumed:
+        if claim and self._resumed:
+            self.analysis.add_events(claim.pushed_events())
             self.analysis.restore(self._resumed.notes, self._resumed.arrays)
         links.warnings.save_in(self.analysis.log.warnings)
         if self._resumed and info.identity:
@@ -65,6 +70,7 @@ class LiveRun(Step):
     def push(self, frame: Frame) -> FrameResult | None:
         """Analyse, show and store a frame; return its result if it has one."""
         dashboard = self._links.dashboard
+        frame = replace(frame, data=np.asarray(frame.data))
         self._start_writing(frame)
         if not self._wants(frame.volume):
             return None
@@ -78,6 +84,8 @@ class LiveRun(Step):
 
     def take(self, frame: WorkingFrame) -> None:
         """Publish the frame's result, in the middle of `push`."""
+        if frame.repeated:
+            return
         table = self.analysis.log.table
         self._backlog.refresh(frame, force=self._settings.snapshot_due(len(table)))
         self._result = FrameResult(
@@ -90,23 +98,37 @@ class LiveRun(Step):
         self._links.sinks.send(self._result)
         table[-1]["latency_ms"] = round(self._result.latency_ms, 3)
 
+    def start_over(self) -> None:
+        """Drop the maps of the frames that have turned out to be broken."""
+        self._backlog = Backlog(self._tr)
+        self._links.warnings.look_again()
+
     def _start_writing(self, first: Frame | None) -> None:
         if self._claim and not self._writer:
-            self._writer = RunWriter(self._claim, self.analysis, first, self._links.warnings.warn)
+            self._writer = RunWriter(self._claim, self.analysis, first, self._links.warnings)
 
     def _wants(self, volume: int) -> bool:
-        analysed_before = self._resumed is not None and volume < self.analysis.log.next_volume
-        past_the_end = self.analysis.ended or volume >= (self._settings.frames or math.inf)
-        return not analysed_before and not past_the_end
+        if volume < self.analysis.log.next_volume:
+            if not self._resumed:  # a resumed run may be sent all of its volumes again
+                self._links.warnings.warn(
+                    f"Volume {volume} came again or too late, and is ignored."
+                )
+            return False
+        return not self.analysis.ended and volume < (self._settings.frames or math.inf)
+
+    def _time_after(self, volume: int) -> float:
+        return self.analysis.setup.info.start_time + (volume + 1) * (self._tr or 0.0)
 
     def _add_pushed_events(self, frame: Frame) -> None:
-        end = self.analysis.setup.info.start_time + (frame.volume + 1) * (self._tr or 0.0)
-        self._links.events.set_clock(end, frame.complete_at)
+        self._links.events.set_clock(self._time_after(frame.volume), frame.complete_at)
         if events := self._links.events.take():
             self.analysis.add_events(events)
             if self._writer:
-                self._writer.add_events(self.analysis.setup.paradigm.pushed)
+                self._writer.save_events()
 
     def finish(self) -> Path | None:
         """Write the final results; return their summary, if there is one."""
-        return self._writer.finish(self._links.warnings.take_new) if self._writer else None
+        end = self._time_after(self.analysis.log.next_volume - 1)
+        if late := sum(event.onset > end for event in self.analysis.pushed):
+            self._links.warnings.warn(f"{late} pushed event(s) start after the run's end.")
+        return self._writer.finish() if self._writer else None

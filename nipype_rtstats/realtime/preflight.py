@@ -1,29 +1,108 @@
 """Checking, before a scan, whatever needs no image."""
 
+import math
+from dataclasses import replace
+from pathlib import Path
+
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.io.images.reading import read_on_grid, read_volume
+from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.run import RunInfo
-from nipype_rtstats.methods.base import Feature
-from nipype_rtstats.model.build import build_model
+from nipype_rtstats.model.build import Model, build_model
 from nipype_rtstats.model.paradigm import Paradigm
-from nipype_rtstats.pipeline.steps.stop import read_rule
+from nipype_rtstats.pipeline.analysis import as_analysed
+from nipype_rtstats.pipeline.estimator_choice import check_window
+from nipype_rtstats.pipeline.setup import Setup
+from nipype_rtstats.pipeline.steps.stop import check_rule
 from nipype_rtstats.pipeline.thresholds import needs_whole_run
 from nipype_rtstats.pipeline.warm_up import TINY_GRID
+from nipype_rtstats.preprocess.realign import Realigner
+from nipype_rtstats.realtime.sources.file import FileSource
+from nipype_rtstats.regions.masks import read_mask, read_regions
 from nipype_rtstats.settings.analysis import RESPONSE_FROM_DATA
 from nipype_rtstats.settings.stream import StreamSettings
 
+_LIKELY_TRS = (2.0, 1.0, 0.5, 0.1)  # seconds
+
 
 def check_before_scan(settings: StreamSettings, paradigm: Paradigm) -> None:
-    """Raise now what would otherwise end the run at its first volume."""
+    """Raise now for whatever would not work with any scan."""
     _refuse_whole_run_steps(settings)
-    if settings.stop_on:
-        read_rule(settings.stop_on)
     for path in settings.input_files():
         if not path.exists() and str(path) != settings.phase:  # a phase folder may come later
             raise InputError(f"{path} does not exist. Check the path.")
-    # Without the TR, whatever depends on it has to wait for the first volume.
-    if settings.tr or Feature.PERIOD not in settings.detector.allows:
-        early = settings.replace(high_pass=None, slice_timing=False)
-        build_model(early, paradigm, RunInfo(TINY_GRID, tr=settings.tr or 2.0))
+    model = _model_for_some_tr(settings, paradigm)
+    if model.n_rows is not None:
+        _check_rows(settings, model.n_rows)
+    regions = read_regions(settings.roi, None)
+    n_voxels = len(read_mask(settings.mask, None)) if _mask_is_a_file(settings) else None
+    if settings.stop_on:
+        check_rule(settings, model.contrasts, regions, n_voxels or math.inf)
+    if settings.window and n_voxels:
+        check_window(settings.window, n_voxels)
+    if settings.reference:
+        _check_reference(settings.reference)
+    if (second := settings.phase or settings.imaginary) and Path(second).is_file():
+        open_run(second, settings.phase_series)
+
+
+def check_open_ended(settings: StreamSettings) -> None:
+    """Raise for what cannot work with a source that does not say how long its run is."""
+    if settings.high_pass and not settings.frames:
+        raise InputError(
+            "--high-pass needs the length of the run. Give the number of volumes with --frames, or "
+            "use polynomial drift."
+        )
+
+
+def check_finished_run(settings: StreamSettings, paradigm: Paradigm, source: FileSource) -> None:
+    """Raise for what does not fit a recorded run, which can be looked at before the start."""
+    if (info := source.open()) is None:
+        return
+    setup = Setup.check(settings, paradigm, info)
+    if settings.detector.needs_phase() and (first := next(source.frames(), None)):
+        as_analysed(first.data, setup)
+    if _mask_is_a_file(settings):
+        read_mask(settings.mask, info.grid)
+    if settings.reference:
+        read_on_grid(settings.reference, info.grid)
+
+
+def _mask_is_a_file(settings: StreamSettings) -> bool:
+    return settings.mask not in settings.declared()["mask"].choices
+
+
+def _model_for_some_tr(settings: StreamSettings, paradigm: Paradigm) -> Model:
+    """Build the model; without a TR, it is at fault only if it works with no likely one."""
+    high_pass = settings.high_pass if settings.frames else None
+    early, info = settings.replace(high_pass=high_pass, slice_timing=False), RunInfo(TINY_GRID)
+    errors = []
+    for tr in [settings.tr] if settings.tr else _LIKELY_TRS:
+        try:
+            model = build_model(early, paradigm, replace(info, tr=tr))
+            model.estimator(1, 1)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return model
+    raise errors[0]
+
+
+def _check_rows(settings: StreamSettings, n_rows: int) -> None:
+    if n_rows < (needed := settings.frames or settings.discard + 1):
+        tables = " or ".join(filter(None, (settings.design, settings.confounds)))
+        raise InputError(
+            f"{tables} has {n_rows} rows, but the run has at least {needed} volumes. Give one row "
+            "per volume, discarded ones included."
+        )
+
+
+def _check_reference(path: str) -> None:
+    volume, grid = read_volume(path)
+    try:
+        Realigner(abs(volume) if volume.dtype.kind == "c" else volume, grid.affine)
+    except InputError as error:
+        raise InputError(f"{path} cannot be the reference. {error}") from error
 
 
 def _refuse_whole_run_steps(settings: StreamSettings) -> None:

@@ -32,7 +32,8 @@ class FrameResult(FrameRecord):
     spike
         Whether the displacement or DVARS is above its limit.
     censored
-        Whether the frame is left out of the fit.
+        Whether the frame is left out of the fit. One that is broken is not measured either: its
+        values are NaN, and its motion is that of the frame before.
     evidence
         How far the stopping rule has come, from 0 to 1, or None without one.
     weight

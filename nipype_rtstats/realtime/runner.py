@@ -20,22 +20,30 @@ from nipype_rtstats.realtime.dashboard import RunState, serve
 from nipype_rtstats.realtime.event_listener import EventListener
 from nipype_rtstats.realtime.interrupts import Interrupts, handling
 from nipype_rtstats.realtime.live_run import Links, LiveRun
-from nipype_rtstats.realtime.preflight import check_before_scan
+from nipype_rtstats.realtime.preflight import (
+    check_before_scan,
+    check_finished_run,
+    check_open_ended,
+)
 from nipype_rtstats.realtime.pushed_events import PushedEvents
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.sinks.base import Sink
 from nipype_rtstats.realtime.sinks.fan_out import FanOut
 from nipype_rtstats.realtime.sources.base import Closable, Resumable, Source, prefix_of
 from nipype_rtstats.realtime.sources.choice import describe_array, open_source
+from nipype_rtstats.realtime.sources.file import FileSource
 from nipype_rtstats.realtime.storage.claim import FolderClaim
 from nipype_rtstats.realtime.warning_log import WarningLog
+from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.privacy import Redactor
 from nipype_rtstats.settings.stream import StreamSettings
 
 
 class Runner:
     """Takes the frames of one run, and gives a `FrameResult` for each.
 
-    Making it checks the options and compiles the kernels, so make it before the scan starts.
+    Making it checks the options and compiles the kernels, so make it before the scan starts. What
+    only the scan can show to be unworkable is switched off with a warning, and the run goes on.
 
     Parameters
     ----------
@@ -86,6 +94,11 @@ class Runner:
         direct = [item for item in given if not isinstance(item, str | os.PathLike)]
         self._paradigm = Paradigm.load(settings, direct)
         check_before_scan(settings, self._paradigm)
+        if affine is not None:  # the frames will be plain arrays
+            describe_array(Frame(0, np.zeros((1, 1, 1))), affine, settings)
+            check_open_ended(settings)
+        if out is not None:
+            OutputFolder(out).create()
         warm_up(settings)
 
         self.summary_file: Path | None = None
@@ -97,8 +110,8 @@ class Runner:
         self._next = 0
         self._finished = self._stopped = False
         self._interrupts = Interrupts()
-        self._warnings = WarningLog()
-        self._events = PushedEvents(self._paradigm.all_conditions())
+        self._warnings = WarningLog(Redactor(settings, out))
+        self._events = PushedEvents(self._paradigm.all_conditions(), self._warnings.warn)
         dashboard, warn = RunState(self._warnings.all), self._warnings.warn
         with ExitStack() as opened:
             if address := settings.listen_events:
@@ -129,25 +142,47 @@ class Runner:
             One per volume that is not discarded. Nothing is analysed until you iterate.
         """
         with handling(self._interrupts.receive), threadpool_limits(1, "blas"), self:
-            if isinstance(source, str | os.PathLike):
-                self._source_path = None if "://" in os.fspath(source) else Path(source)
-                source = open_source(source, self._settings)
-                self._open.callback(source.close if isinstance(source, Closable) else source.stop)
-            frames = self._follow(source) if isinstance(source, Source) else source
-            for frame in () if self._complete() else frames:
+            if isinstance(source, str | os.PathLike | Source):
+                source = self._follow(self._prepare(source))
+            for frame in () if self._complete() else source:
                 if result := self.push(frame):
                     yield result
                 if self._complete():
                     break
 
+    def _prepare(self, source: Source | PathLike) -> Source:
+        """Open a source and claim the output folder, without waiting for a volume.
+
+        `run` takes what this returns. If it raises, the runner has finished.
+        """
+        if source is self._source:
+            return self._source
+        try:
+            opened = self._open_named(source) if isinstance(source, str | os.PathLike) else source
+            self._source = opened
+            self._warnings.listen_to(opened.warnings)
+            claim = self._claim_folder(prefix_of(opened))
+            if isinstance(opened, FileSource):
+                check_finished_run(self._settings, self._paradigm, opened)
+            saved = claim.checkpoint if claim else None
+            if saved and saved.identity and isinstance(opened, Resumable):
+                opened.resume(saved.identity, saved.next_volume)
+        except BaseException:
+            self.finish()
+            raise
+        return opened
+
+    def _open_named(self, name: PathLike) -> Source:
+        if "://" not in os.fspath(name):
+            self._source_path = Path(name)
+            self._warnings.redact.hide_scan([name])
+        source = open_source(name, self._settings)
+        self._open.callback(source.close if isinstance(source, Closable) else source.stop)
+        if not (self._source_path and self._source_path.is_file()):
+            check_open_ended(self._settings)
+        return source
+
     def _follow(self, source: Source) -> Iterable[Frame]:
-        self._source = source
-        self._warnings.listen_to(source.warnings)
-        # Now, and not when the subject is in the scanner.
-        claim = self._claim_folder(prefix_of(source))
-        saved = claim.checkpoint if claim else None
-        if saved and saved.identity and isinstance(source, Resumable):
-            source.resume(saved.identity, saved.next_volume)
         info = None if self._stopped else source.open()
         if info is not None:
             self._begin(info)
@@ -190,7 +225,8 @@ class Runner:
         Parameters
         ----------
         frame : Frame or array_like
-            The volume, in the same shape each time.
+            The volume. One that is broken, or of another shape than the first, is left out with a
+            warning, and its result is `censored`.
 
         Returns
         -------
@@ -231,7 +267,7 @@ class Runner:
         """Model an event from the next frame on. Safe in any thread.
 
         Frames that are already in the fit keep their rows, so an event that comes after its
-        response has begun gives a warning.
+        response has begun gives a warning. So does a time that seems to be on another clock.
 
         Parameters
         ----------

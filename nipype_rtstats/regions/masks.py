@@ -8,20 +8,34 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
-from nipype_rtstats.io.images.reading import read_on_grid
+from nipype_rtstats.io.images.reading import read_on_grid, read_volume
 from nipype_rtstats.io.run import Grid
 
 MOST_REGIONS = 250
 
 
-def read_regions(paths: Sequence[str], grid: Grid) -> dict[str, Array]:
+def _flat(path: str, grid: Grid | None) -> Array:
+    volume = read_on_grid(path, grid) if grid else read_volume(path)[0]
+    return np.nan_to_num(volume).ravel(order="F")
+
+
+def read_mask(path: str, grid: Grid | None) -> Array:
+    """Return the positions of a mask's voxels, as `read_regions` does."""
+    index = np.flatnonzero(_flat(path, grid))
+    if not len(index):
+        raise InputError(f"The mask {path} is empty. Give another, or --mask all.")
+    return index
+
+
+def read_regions(paths: Sequence[str], grid: Grid | None) -> dict[str, Array]:
     """Return each region's voxels, as positions in a flat volume whose first axis is fastest.
 
     A mask is named after its file, and each label of a label image adds its number to that name.
+    Without a `grid`, each file is taken on its own.
     """
     regions = {}
     for path in paths:
-        flat = np.nan_to_num(read_on_grid(path, grid)).ravel(order="F")
+        flat = _flat(path, grid)
         labels = np.unique(flat[flat != 0])
         if not len(labels):
             raise InputError(f"The region {path} is empty. Give a mask or a label image.")

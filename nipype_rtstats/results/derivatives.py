@@ -12,6 +12,7 @@ from nipype_rtstats.io.bids.names import read_json
 from nipype_rtstats.io.images.reading import check_same_grid, read_volume
 from nipype_rtstats.io.images.writing import write_image
 from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.pipeline.screen import first_good_frame
 from nipype_rtstats.results.output_folder import OutputFolder
 
 _NAME = "nipype-rtstats"
@@ -31,16 +32,19 @@ def prepare_derivatives(out: Path, sources: Sequence[Path]) -> None:
 def shared_reference(
     bold: Path, group: Sequence[Path], discard: int, path: Path
 ) -> dict[str, Path]:
-    """Return the option that realigns a run to its group's first volume, if their grids agree.
+    """Return the option that realigns a run to its group's first good volume, on one grid.
 
     Runs are combined voxel by voxel, so they must be realigned to the same place.
     """
     for candidate in group:
         try:
             first = open_run(candidate)
-            volume = np.abs(next(f.data for f in first.frames() if f.volume >= discard))
-        except (InputError, StopIteration):
+            good = first_good_frame((f for f in first.frames() if f.volume >= discard), first.info)
+        except InputError:
+            good = None
+        if good is None:
             continue  # that run's own fit will say what is wrong with it
+        volume = np.abs(good.data)
         try:
             check_same_grid(open_run(bold).info.grid, bold, first.info.grid)
         except InputError:

@@ -97,4 +97,4 @@ def test_a_blank_volume_is_left_out_and_motion_with_the_task_is_reported(scan):
     table, output = analyse(scan, "--realign", bold=bold, door="stream")
     assert "Head motion correlates with 'left' (trans_y" in output
     assert table.volume[table.censored == 1].tolist() == [70]
-    assert "Volume 70 is unlike the reference" in output
+    assert "Volume 70 is blank, and is left out" in output

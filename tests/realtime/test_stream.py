@@ -55,10 +55,13 @@ def test_a_folder_that_stays_empty_is_an_error():
 
 
 def test_an_error_in_mid_run_keeps_the_results_so_far(scan):
-    frames = [*np.moveaxis(voxels(scan / "bold.nii.gz"), 3, 0)[:50], np.zeros((3, 3, 3))]
+    def frames():
+        yield from np.moveaxis(voxels(scan / "bold.nii.gz"), 3, 0)[:50]
+        raise InputError("The link is down.")
+
     runner = Runner("out", events=[(16, 16, "left")], tr=2.0, report=False)
-    with pytest.raises(InputError, match="Volume 50 has shape"):
-        list(runner.run(frames))
+    with pytest.raises(InputError, match="link is down"):
+        list(runner.run(frames()))
     assert summary("out")["n_frames"] == 50
     assert stat("out", "left").any()
 

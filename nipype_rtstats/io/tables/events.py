@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from nipype_rtstats._errors import InputError, listing
 from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.tables.numeric import read_name
 from nipype_rtstats.io.text import Cell, Row, Sheet, is_comment, is_missing, is_number, read_sheet
 
 _COLUMNS = ("onset", "duration", "trial_type", "modulation")
@@ -97,7 +98,7 @@ def _conditions(sheet: Sheet, cells: list[Cell]) -> list[str]:
         return ["task"] * len(cells)
     if unnamed:
         raise sheet.error(unnamed[0], "has no value. Name the condition, or remove the row.")
-    return [_clean(cell.text) for cell in cells]
+    return [_clean(read_name(cell.text)) for cell in cells]
 
 
 def _read_fsl(sheet: Sheet) -> list[EventRow]:

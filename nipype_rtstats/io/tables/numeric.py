@@ -94,7 +94,7 @@ def _split_header(sheet: Sheet) -> tuple[list[str], list[Row]]:
     if at + 1 >= len(rows):
         raise InputError(f"{sheet.path} has no rows of numbers. Give one row per volume.")
     header = rows[at]
-    return [_read_name(cell) for cell in header.cells[: _used_width(header)]], rows[at + 1 :]
+    return [read_name(cell) for cell in header.cells[: _used_width(header)]], rows[at + 1 :]
 
 
 def _choose(names: list[str], wanted: Sequence[str], path: Path) -> list[int]:
@@ -134,7 +134,8 @@ def _needs_guard(text: str) -> bool:
     return risky or core != core.strip() or is_number(core) or is_missing(core)
 
 
-def _read_name(cell: str) -> str:
+def read_name(cell: str) -> str:
+    """Return a name without its padding, or the apostrophe that `write_table` gave it."""
     if cell.startswith("'") and _needs_guard(cell):
         return cell[1:]
     return cell.strip()

@@ -9,7 +9,7 @@ from nipype_rtstats.pipeline.estimator_choice import VoxelParts, make_estimator
 from nipype_rtstats.pipeline.log import RunLog
 from nipype_rtstats.pipeline.queue import FrameQueue, QueueReader
 from nipype_rtstats.pipeline.setup import Head, Setup
-from nipype_rtstats.pipeline.step import Step, WorkingFrame, channels_of
+from nipype_rtstats.pipeline.step import Delivery, Step, WorkingFrame, channels_of
 
 
 class Estimate(Step):
@@ -67,7 +67,7 @@ class Estimate(Step):
         self._estimator.restore(state)
 
 
-class KeepFrames(Step):
+class KeepFrames(Delivery):
     """Holds every fitted frame in memory, for what a fit does with the whole run."""
 
     def __init__(self) -> None:
@@ -80,3 +80,6 @@ class KeepFrames(Step):
             self.frames.append(frame.values.copy())
             self.rows.append(frame.rows)
             self.scales.append(frame.scale)
+
+    def start_over(self) -> None:
+        self.frames, self.rows, self.scales = [], [], []

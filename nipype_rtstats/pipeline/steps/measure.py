@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.state import copy_arrays, restore_arrays
 from nipype_rtstats.feedback.region_values import RegionMeter
+from nipype_rtstats.pipeline.left_out import left_out_warning
 from nipype_rtstats.pipeline.log import RunLog
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Step, WorkingFrame, magnitude
@@ -23,13 +24,11 @@ class MeasureQuality(Step):
         settings, image = self._settings, magnitude(frame.unsmoothed or frame.channels)
         frame.dvars, usual, frame.tsnr = self._quality.update(image)
         if frame.lost:
-            self._log.warnings.append(
-                f"Volume {frame.volume} is unlike the reference, and is left out."
-            )
+            self._log.warnings.append(left_out_warning(frame.volume, "is unlike the reference"))
         moved = frame.framewise_displacement > settings.spike_fd
         changed = frame.dvars > settings.spike_dvars * usual
         frame.spike = bool(frame.lost or moved or changed)
-        frame.censored = frame.lost or (frame.spike and settings.censor_spikes)
+        frame.censored |= frame.lost or (frame.spike and settings.censor_spikes)
 
     def tsnr(self) -> Array:
         """Return each analysed voxel's temporal signal-to-noise ratio."""

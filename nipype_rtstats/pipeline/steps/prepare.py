@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.state import copy_arrays, restore_arrays
 from nipype_rtstats.io.run import Grid
@@ -60,6 +61,13 @@ class Realign(Step):
 
     def restore(self, state: Mapping[str, Array]) -> None:
         restore_arrays({"motion": self._realigner.motion}, state)
+
+
+def check_reference(head: Head, grid: Grid) -> None:
+    """Refuse a reference that the run's own first volume cannot be realigned to."""
+    first = np.nan_to_num(magnitude(channels_of(head.first)).astype(float), posinf=0, neginf=0)
+    if not Realigner(head.reference, grid.affine).estimate(first):
+        raise InputError("The first good volume is unlike the reference.")
 
 
 class Smooth(Step):

@@ -1,6 +1,6 @@
 """Deciding that a run has gathered enough evidence."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from nipype_rtstats.estimators.state import copy_arrays, nest, restore_arrays, u
 from nipype_rtstats.inference import AnytimeTest
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Step, WorkingFrame
+from nipype_rtstats.settings.analysis import Settings
 
 
 def read_rule(text: str) -> tuple[str | None, int]:
@@ -20,6 +21,25 @@ def read_rule(text: str) -> tuple[str | None, int]:
     if kind == "voxels" and value.isdecimal() and int(value) > 0:
         return None, int(value)
     raise InputError(f"--stop-on is {text!r}. Write region:NAME or voxels:N.")
+
+
+def check_rule(
+    settings: Settings, contrasts: Collection[str], regions: Collection[str], n_voxels: float
+) -> tuple[str | None, int, str]:
+    """Return the rule's region, count and contrast; refuse a rule that can never be met."""
+    assert settings.stop_on
+    region, count = read_rule(settings.stop_on)
+    contrast = settings.stop_contrast or next(iter(contrasts), "")
+    if contrast not in contrasts:
+        raise InputError(
+            f"--stop-on needs a contrast, and there is no {contrast!r}. "
+            f"Choose from {listing(contrasts)}."
+        )
+    if region is not None and region not in regions:
+        raise InputError(f"--stop-on names no region of --roi. Choose from {listing(regions)}.")
+    if count > n_voxels:
+        raise InputError(f"--stop-on asks for more than the mask's {n_voxels} voxels.")
+    return region, count, contrast
 
 
 class StoppingRule(Step):
@@ -33,18 +53,9 @@ class StoppingRule(Step):
     def __init__(self, setup: Setup, head: Head) -> None:
         settings, model, regions = setup.settings, setup.model, setup.regions
         n_voxels = len(head.index)
-        assert settings.stop_on
-        self._region, self._count = read_rule(settings.stop_on)
-        self.contrast = settings.stop_contrast or next(iter(model.contrasts), "")
-        if self.contrast not in model.contrasts:
-            raise InputError(
-                f"--stop-on needs a contrast, and there is no {self.contrast!r}. "
-                f"Choose from {listing(model.contrasts)}."
-            )
-        if self._region is not None and self._region not in regions:
-            raise InputError(f"--stop-on names no region of --roi. Choose from {listing(regions)}.")
-        if self._count > n_voxels:
-            raise InputError(f"--stop-on asks for more than the mask's {n_voxels} voxels.")
+        self._region, self._count, self.contrast = check_rule(
+            settings, model.contrasts, regions, n_voxels
+        )
         size = 1 if self._region else n_voxels
         self._weights, self._fit = model.contrasts[self.contrast], model.estimator(1, 1)
         level = settings.stop_level * self._count / size

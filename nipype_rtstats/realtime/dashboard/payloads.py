@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from nibabel import orientations
 
 from nipype_rtstats._types import Array
+from nipype_rtstats.design import Event
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.pipeline.setup import Head, Setup
@@ -30,11 +31,20 @@ def encode_row(row: Mapping[str, float]) -> bytes:
     return as_json({name: _number(value) for name, value in row.items()})
 
 
-def encode_run(setup: Setup) -> bytes:
+def _blocks(setup: Setup, events: Iterable[Event]) -> list[list[object]]:
+    step, start = setup.model.timing.tr or 1.0, setup.info.start_time
+    return [[(e.onset - start) / step, e.duration / step, e.condition] for e in events]
+
+
+def encode_blocks(setup: Setup, events: Iterable[Event]) -> bytes:
+    """Encode events as `encode_run` does."""
+    return as_json(_blocks(setup, events))
+
+
+def encode_run(setup: Setup, pushed: Sequence[Event]) -> bytes:
     """Describe the run: its grid turned to RAS, its options, and its events in volumes."""
     settings, info, paradigm = setup.settings, setup.info, setup.paradigm
     order, tr = orientations.io_orientation(info.grid.affine), setup.model.timing.tr
-    step = tr or 1.0
     return as_json(
         {
             "shape": [int(info.grid.shape[axis]) for axis in np.argsort(order[:, 0])],
@@ -46,10 +56,8 @@ def encode_run(setup: Setup) -> bytes:
             "contrasts": list(setup.model.contrasts),
             "regions": list(setup.regions),
             "conditions": paradigm.all_conditions(),
-            "blocks": [
-                [(event.onset - info.start_time) / step, event.duration / step, event.condition]
-                for event in (*paradigm.events, *paradigm.pushed)
-            ],
+            "blocks": _blocks(setup, (*paradigm.events, *pushed)),
+            "n_pushed": len(pushed),
             "anytime": is_sequential(setup.threshold),
             **{
                 name: getattr(settings, name)

@@ -21,7 +21,7 @@ from nipype_rtstats.settings.stream import StreamSettings
 
 MOST_CONNECTIONS = 48  # each has a thread
 _FAREWELL = 2.0  # seconds that open pages have, after the run, to fetch the final maps
-_RESULT = re.compile(r"(status|warnings|run|anatomy|map|voxel)(?:/([0-9]{1,9}))?")
+_RESULT = re.compile(r"(status|warnings|run|anatomy|map|voxel|pushed)(?:/([0-9]{1,9}))?")
 _TYPES = {
     ".html": "text/html; charset=utf-8",
     ".css": "text/css; charset=utf-8",

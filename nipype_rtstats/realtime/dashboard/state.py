@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from nipype_rtstats.design import Event
 from nipype_rtstats.pipeline.analysis import Analysis
 from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.maps import ContrastMap
@@ -19,15 +20,24 @@ _LATE_WITHOUT_TR = 10.0
 
 
 class _Moment(NamedTuple):
-    """The run after one frame, and whatever has been encoded of it."""
+    """The run after one frame, and whatever has been encoded of it.
+
+    `identity`, `lasting` and `rows` are handed on from frame to frame, until the analysis starts
+    over with another mask.
+    """
 
     revision: int
     setup: Setup
     pipeline: Pipeline
     maps: Mapping[str, ContrastMap]
     maps_volume: int
+    table: list[dict[str, float]]
     n_rows: int
+    pushed: list[Event]
     n_pushed: int
+    identity: str
+    lasting: dict[tuple[str, int], bytes]
+    rows: list[bytes]
     encoded: dict[tuple[str, int], bytes]
 
 
@@ -55,8 +65,6 @@ class RunState:
         self._arrival: tuple[int, float, float | None] | None = None
         self._busy = self._ended = False
         self._encoding = threading.Lock()
-        self._lasting: dict[tuple[str, int], bytes] = {}
-        self._rows: list[bytes] = []
 
     def arrive(self, volume: int, tr: float | None) -> None:
         """Note that a volume has come, whether or not it will be analysed."""
@@ -65,10 +73,25 @@ class RunState:
     def show(self, analysis: Analysis, maps: Mapping[str, ContrastMap], maps_volume: int) -> None:
         """Take the analysis as it stands, with the maps up to `maps_volume`."""
         if analysis.pipeline and (n_rows := len(analysis.log.table)):
-            revision = self._moment.revision + 1 if self._moment else 1
-            n_pushed = len(analysis.setup.paradigm.pushed)
+            last = self._moment
+            if last and last.pipeline is analysis.pipeline:
+                identity, lasting, rows = last.identity, last.lasting, last.rows
+            else:
+                identity, lasting, rows = secrets.token_hex(8) if last else self._identity, {}, []
             self._moment = _Moment(
-                revision, analysis.setup, analysis.pipeline, maps, maps_volume, n_rows, n_pushed, {}
+                revision=last.revision + 1 if last else 1,
+                setup=analysis.setup,
+                pipeline=analysis.pipeline,
+                maps=maps,
+                maps_volume=maps_volume,
+                table=analysis.log.table,
+                n_rows=n_rows,
+                pushed=analysis.pushed,
+                n_pushed=len(analysis.pushed),
+                identity=identity,
+                lasting=lasting,
+                rows=rows,
+                encoded={},
             )
         self._busy = False
 
@@ -79,7 +102,7 @@ class RunState:
         self._ended, self._busy = True, False
 
     def answer(self, route: str, number: int) -> bytes | None:
-        """Return a result, or None if there is none. `number` is a row, a contrast or a voxel."""
+        """Return a result, or None if there is none. `number` says which, or from which on."""
         self._give_way()
         if route == "status":
             return self._status(number)
@@ -91,10 +114,15 @@ class RunState:
         names = list(setup.model.contrasts)
         if route == "anatomy":
             return self._once(
-                self._lasting, (route, 0), lambda: payloads.encode_anatomy(setup.info.grid, head)
+                moment.lasting, (route, 0), lambda: payloads.encode_anatomy(setup.info.grid, head)
             )
         if route == "run":
-            return self._once(moment.encoded, (route, 0), lambda: payloads.encode_run(setup))
+            pushed = moment.pushed[: moment.n_pushed]
+            return self._once(
+                moment.encoded, (route, 0), lambda: payloads.encode_run(setup, pushed)
+            )
+        if route == "pushed":
+            return payloads.encode_blocks(setup, moment.pushed[number : moment.n_pushed])
         if route == "map" and number < len(names):
             tested = moment.maps.get(names[number])
             return self._once(moment.encoded, (route, number), lambda: payloads.encode_map(tested))
@@ -134,12 +162,10 @@ class RunState:
         if moment:
             last = min(moment.n_rows, first_row + _MOST_ROWS)
             with self._encoding:
-                self._rows += map(
-                    payloads.encode_row, moment.pipeline.log.table[len(self._rows) : last]
-                )
-                rows = self._rows[first_row:last]
+                moment.rows.extend(map(payloads.encode_row, moment.table[len(moment.rows) : last]))
+                rows = moment.rows[first_row:last]
         status = {
-            "identity": self._identity,
+            "identity": moment.identity if moment else self._identity,
             "source": "ended" if ended or closing else source,
             "closing": closing,
             "volume": None if volume is None else int(volume),

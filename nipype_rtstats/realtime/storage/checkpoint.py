@@ -34,7 +34,8 @@ def _digest(*parts: bytes) -> str:
 
 def frame_digest(frame: Frame) -> list[Any]:
     """Return what tells a run's first frame from any other's."""
-    return [frame.volume, _digest(np.asarray(frame.data, complex).tobytes(order="F"))]
+    numbers = frame.data if frame.data.dtype.kind in "iufc" else ()
+    return [frame.volume, _digest(np.asarray(numbers, complex).tobytes(order="F"))]
 
 
 def describe_settings(settings: StreamSettings, paradigm: Paradigm) -> dict[str, Any]:

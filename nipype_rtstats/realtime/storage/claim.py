@@ -1,19 +1,16 @@
 """Taking an output folder for one stream, before anything in it is changed."""
 
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-import filelock
-
-from nipype_rtstats._errors import InputError, RtstatsError
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.design import Event
-from nipype_rtstats.io.tables.events import read_events
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.realtime.storage.checkpoint import (
     Checkpoint,
     describe_settings,
 )
+from nipype_rtstats.realtime.storage.event_file import read_pushed_events
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.settings.stream import StreamSettings
 
@@ -43,17 +40,8 @@ class FolderClaim:
         self.settings = settings
         self.described = describe_settings(settings, paradigm)
         self.checkpoint: Checkpoint | None = None
-        folder.create()
-        self._lock = filelock.FileLock(folder.path / f".{folder.prefix}lock", thread_local=False)
-        try:
-            self._lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(
-                f"Another stream is writing to {folder.path}. Choose another folder."
-            ) from None
-        except (OSError, NotImplementedError):
-            pass  # some shares cannot lock
-        try:
+        with ExitStack() as lock:
+            lock.enter_context(folder.locked())
             if settings.resume and folder.file("checkpoint.npz").exists():
                 self.checkpoint = Checkpoint.read(folder.file("checkpoint.npz"))
                 former = self.checkpoint.former_defaults.items()
@@ -64,22 +52,13 @@ class FolderClaim:
                 self.checkpoint.check_settings(self.described)
             else:
                 folder.claim(settings.overwrite, [*settings.input_files(), *filter(None, [source])])
-        except RtstatsError:
-            self.release()
-            raise
+            self._lock = lock.pop_all()
 
     def release(self) -> None:
-        """Let another stream use the folder."""
-        if self._lock.is_locked:
-            self._lock.release()
-            with suppress(OSError):
-                Path(self._lock.lock_file).unlink()
+        """Let others write to the folder."""
+        self._lock.close()
 
     def pushed_events(self) -> list[Event]:
         """Return the events that were pushed into the run that is being resumed."""
         path = self.folder.file("pushed-events.tsv")
-        return (
-            [Event(*row) for row in read_events([path])]
-            if self.checkpoint and path.exists()
-            else []
-        )
+        return read_pushed_events(path) if self.checkpoint and path.exists() else []

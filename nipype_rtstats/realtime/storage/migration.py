@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 
 from nipype_rtstats._types import Array
+from nipype_rtstats.estimators.state import nest
+from nipype_rtstats.pipeline.screen import FrameScreen
+from nipype_rtstats.pipeline.step import magnitude
 
 # How the names of version 1's arrays start, and how they start now. The first that fits counts.
 _VERSION_1_NAMES = {
@@ -26,6 +29,12 @@ def from_version_1(
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Give each array to the step that now owns it, and note the defaults that have changed."""
     moved = {_renamed(name): array for name, array in arrays.items()}
+    if "first" in moved:
+        shape = moved["first"].shape
+        last = magnitude(list(moved["voxels.held"])).reshape(shape, order="F")
+        screen = FrameScreen(shape)
+        screen.go_on_from(last, len(notes["table"]))
+        moved |= nest("screen", screen.state())
     if "stopping.met" in moved:
         moved["stopping.evidence"] = np.array(notes["table"][-1]["evidence"], float)
     if not notes["settings"].keys() & {"method", "ar_order"}:

@@ -1,18 +1,14 @@
 """Writing a run while it is under way, and its results at the end."""
 
 import math
-import os
 import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nipype_rtstats._errors import RtstatsError
-from nipype_rtstats.design import Event
 from nipype_rtstats.io.run import Frame
-from nipype_rtstats.io.tables.numeric import format_row, write_table
 from nipype_rtstats.pipeline.analysis import Analysis
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.storage.checkpoint import (
@@ -21,11 +17,14 @@ from nipype_rtstats.realtime.storage.checkpoint import (
     frame_digest,
 )
 from nipype_rtstats.realtime.storage.claim import FolderClaim
+from nipype_rtstats.realtime.storage.event_file import event_row
+from nipype_rtstats.realtime.storage.growing_table import GrowingTable
 from nipype_rtstats.realtime.storage.spool import Spool
+from nipype_rtstats.realtime.warning_log import WarningLog
 from nipype_rtstats.realtime.worker import Worker
 from nipype_rtstats.report import write_report
 from nipype_rtstats.results.output_folder import OutputFolder
-from nipype_rtstats.results.writing import write_frames, write_results, write_snapshot
+from nipype_rtstats.results.writing import write_results, write_snapshot
 
 _MOST_QUEUED_BYTES = 2**30
 _PATIENCE = 60.0  # seconds that the disk gets at the end of the run
@@ -43,10 +42,11 @@ class RunWriter:
         claim: FolderClaim,
         analysis: Analysis,
         first: Frame | None,
-        warn: Callable[[str], None],
+        warnings: WarningLog,
     ) -> None:
+        warn = warnings.warn
         self._folder, self._settings = claim.folder, claim.settings
-        self._analysis, self._warn = analysis, warn
+        self._analysis, self._warnings = analysis, warnings
         self._notes: dict[str, Any] = {
             "settings": claim.described,
             "run": describe_run(analysis.setup.info),
@@ -56,7 +56,9 @@ class RunWriter:
         self._spool = Spool(self._folder.file("bold.nii.gz"))
         self._checkpoint_due = 0.0
         self._checkpoint_written = True
-        self._frames_written = 0
+        self._frames_file = GrowingTable(self._folder.file("frames.tsv"))
+        self._events_file = GrowingTable(self._folder.file("pushed-events.tsv"))
+        self._event_rows: list[dict[str, object]] = []
         room = max(_MOST_QUEUED_BYTES // (8 * math.prod(analysis.setup.info.grid.shape)), 16)
         self._disk = Worker("Writing to the output folder", warn, room)
         self._snapshots = Worker("Writing snapshots", warn, 8)
@@ -73,26 +75,28 @@ class RunWriter:
             self._folder.clear()
             self._spool.clear()
 
-    def add_events(self, events: tuple[Event, ...]) -> None:
-        """Keep all events that were pushed so far."""
-        names = "onset", "duration", "trial_type", "modulation"
-        self._disk.submit(write_table, self._folder.file("pushed-events.tsv"), names, events)
+    def save_events(self) -> None:
+        """Keep the events that were pushed since the last call."""
+        rows = self._event_rows
+        rows += map(event_row, self._analysis.pushed[len(rows) :])
+        self._disk.submit(self._events_file.write, rows, len(rows))
 
     def add(self, frame: Frame, result: FrameResult | None) -> None:
         """Keep a volume and its result, if it has one, with the snapshot and checkpoint now due."""
         if result:
             setup, table = self._analysis.setup, self._analysis.log.table
-            self._disk.submit(self._log, table, len(table))
+            self._disk.submit(self._frames_file.write, table, len(table))
             if self._settings.snapshot_due(len(table)):
                 where = result.volume, setup.info.grid, self._folder
                 self._snapshots.submit(write_snapshot, result.maps, setup.model.labels, *where)
-        if self._settings.save_bold:
+        if self._settings.save_bold and self._analysis.is_volume(frame.data):
             self._disk.submit(self._spool.add, replace(frame, data=frame.data.copy(order="K")))
         if time.monotonic() >= self._checkpoint_due and self._checkpoint_written:
             self._save_checkpoint()
 
     def _save_checkpoint(self) -> None:
         notes, arrays = self._analysis.state()
+        notes["warnings"] = list(map(self._warnings.redact, notes["warnings"]))
         self._checkpoint_due = time.monotonic() + self._settings.checkpoint_every
         self._checkpoint_written = False
         self._disk.submit(self._write_checkpoint, Checkpoint(self._notes | notes, arrays))
@@ -103,21 +107,7 @@ class RunWriter:
         finally:
             self._checkpoint_written = True
 
-    def _log(self, table: list[dict[str, float]], count: int) -> None:
-        """Bring frames.tsv up to `count` rows; after a failure or a resume, from the start."""
-        path, done, self._frames_written = self._folder.file("frames.tsv"), self._frames_written, 0
-        if not done:
-            write_frames(path, table[:count])
-        else:
-            text = "".join(format_row(row.values()) for row in table[done:count]).encode()
-            with path.open("ab", buffering=0) as handle:
-                end = handle.tell()
-                if handle.write(text) != len(text):
-                    os.truncate(path, end)
-                    raise OSError(f"The disk is full under {path}")
-        self._frames_written = count
-
-    def finish(self, gather_warnings: Callable[[], object]) -> Path | None:
+    def finish(self) -> Path | None:
         """Write the final results, if need be to another folder; return their summary."""
         setup, log, pipeline = self._analysis.setup, self._analysis.log, self._analysis.pipeline
         self._save_checkpoint()
@@ -129,8 +119,8 @@ class RunWriter:
             if self._settings.save_bold and (saved := self._spool.join(*run)):
                 extra["bold"] = saved
         except (RtstatsError, OSError) as error:
-            self._warn(f"The received volumes could not be saved. {error}")
-        gather_warnings()
+            self._warnings.warn(f"The received volumes could not be saved. {error}")
+        self._warnings.take_new()
         if pipeline is None or not log.volumes:
             return None
         maps = pipeline.threshold.maps()
@@ -138,7 +128,8 @@ class RunWriter:
             summary = write_results(pipeline, maps, self._folder, extra)
         except RtstatsError as error:
             rescue = OutputFolder(tempfile.mkdtemp(prefix="rtstats-"), self._folder.prefix)
-            log.warnings.append(f"{error} The results are in {rescue.path} instead.")
+            cause = self._warnings.redact(str(error))
+            log.warnings.append(f"{cause} The results are in {rescue.path} instead.")
             summary = write_results(pipeline, maps, rescue)
         if self._settings.report:
             write_report(summary)

@@ -42,11 +42,17 @@ export class Feed {
       this.warnings = await getJson("warnings");
     }));
     if (status.revision) {
-      changes.push(await this.#renew("run", status.n_pushed, async () => {
+      changes.push(await this.#renew("run", status.identity, async () => {
         const run = await getJson("run");
-        this.head ??= new Head(run, await getBytes("anatomy"));
+        this.head = new Head(run, await getBytes("anatomy"));
         this.run = run;
       }));
+      if (this.run.n_pushed < status.n_pushed) {
+        const blocks = await getJson(`pushed/${this.run.n_pushed}`);
+        for (const block of blocks) this.run.blocks.push(block);
+        this.run.n_pushed += blocks.length;
+        changes.push(true);
+      }
       // After the end there is no server to ask, so the page takes every contrast.
       for (const number of this.run.contrasts.keys()) {
         if (number !== contrast && status.source !== "ended") continue;
