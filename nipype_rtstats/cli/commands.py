@@ -1,6 +1,9 @@
 """The commands. Each imports what it needs when it runs, so that ``--help`` is instant."""
 
+import io
 import os
+import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -32,6 +35,9 @@ class _Commands(click.Group):
 def main() -> None:
     """Find brain activation in fMRI, during the scan and after it."""
     os.environ["NIPYPE_NO_ET"] = "1"  # or Nipype calls home, and scanner rooms are offline
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a character of a name
+            stream.reconfigure(errors="backslashreplace")
 
 
 @main.command(cls=CommandWithOptions, kinds=[Settings])
@@ -96,6 +102,42 @@ def bids(bids_dir: str, out: str, level: str, **options: Any) -> None:
     from nipype_rtstats.cli.study import run_bids
 
     run_bids(bids_dir, out, study, shared)
+
+
+@main.command()
+@click.argument("source")
+@click.option("--series", metavar="NAME", help="As for stream: the series to follow.")
+@click.option(
+    "--watch", is_flag=True, help="Then follow a scan, and time its volumes as they come."
+)
+@click.option(
+    "--idle-timeout",
+    type=click.FloatRange(0),
+    metavar="S",
+    help="As for stream: what ends a watch.",
+)
+@click.option(
+    "--identify",
+    is_flag=True,
+    help="Also show descriptions, folders and file names, which may name the patient.",
+)
+def inspect(
+    source: str, series: str | None, watch: bool, idle_timeout: float | None, identify: bool
+) -> None:
+    """Say what an export or an image holds, and what a stream would follow.
+
+    \b
+      rtstats inspect export
+      rtstats inspect export --watch
+
+    SOURCE is a folder or an image; with --watch, also afni://HOST:PORT to listen on.
+    """
+    from nipype_rtstats.cli.inspection import show_contents, watch_arrivals
+
+    if not (watch and ("://" in source or not Path(source).exists())):
+        show_contents(source, series, identify)
+    if watch:
+        watch_arrivals(source, series, idle_timeout)
 
 
 @main.command()

@@ -10,11 +10,11 @@ from typing import Any
 import click
 
 from nipype_rtstats.cli.display import note, progress, show_summary
+from nipype_rtstats.cli.platforms import why_nipype_cannot_run
 from nipype_rtstats.cli.streaming import follow
 from nipype_rtstats.realtime.sources.paced import PacedSource
 from nipype_rtstats.settings.phantom import PhantomSettings
 from nipype_rtstats.simulate.phantom import write_phantom
-from nipype_rtstats.workflows import init_activation_wf
 
 _WATCHABLE_PACE = 0.25  # seconds per volume, which makes half a minute
 
@@ -36,11 +36,20 @@ def run_demo(out: str | None, pace: float | None = None) -> None:
     live["frames"] = phantom.frames
     follow(PacedSource(scan["bold"], pace), folder / "stream", options | live)
 
-    note("3/3 Running the Nipype workflow on it")
+    if obstacle := why_nipype_cannot_run():
+        note(f"3/3 is left out. {obstacle}")
+    else:
+        note("3/3 Running the Nipype workflow on it")
+        _run_workflow(scan["bold"], folder / "workflow", options)
+    click.echo(f"Open {folder / 'stream' / 'report.html'} in a browser.")
+
+
+def _run_workflow(bold: Path, out: Path, options: dict[str, Any]) -> None:
+    from nipype_rtstats.workflows import init_activation_wf
+
     logging.getLogger("nipype.workflow").setLevel(logging.WARNING)
-    workflow = init_activation_wf(out_dir=folder / "workflow", **options)
-    workflow.inputs.inputnode.bold = str(scan["bold"].resolve())
+    workflow = init_activation_wf(out_dir=out, **options)
+    workflow.inputs.inputnode.bold = str(bold.resolve())
     with tempfile.TemporaryDirectory() as workflow.base_dir:
         workflow.run()
-    show_summary(folder / "workflow" / "summary.json")
-    click.echo(f"Open {folder / 'stream' / 'report.html'} in a browser.")
+    show_summary(out / "summary.json")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from nipype_rtstats._warnings import fold
 from nipype_rtstats.results.summary import read_summary
 
 _LOG_EVERY = 5.0  # seconds between lines of progress where there is no terminal
@@ -57,9 +58,8 @@ def progress(title: str) -> Iterator[Callable[..., None]]:
 def show_summary(summary_file: Path, already_shown: Iterable[str] = ()) -> None:
     """Print a run's warnings, a line per contrast, and where the results are."""
     summary, shown = read_summary(summary_file), set(already_shown)
-    for warning in summary["warnings"]:
-        if warning not in shown:
-            note(f"Warning: {warning}")
+    for warning in fold(text for text in summary["warnings"] if text not in shown):
+        note(f"Warning: {warning}")
     click.echo(f"{summary['n_frames']} frames, {summary['n_voxels']} voxels")
     for name, contrast in summary["contrasts"].items():
         if contrast["estimable"]:

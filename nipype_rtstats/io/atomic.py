@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any, BinaryIO
 
 from nipype_rtstats._errors import RtstatsError
 from nipype_rtstats._types import PathLike
+
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # seconds
 
 
 @contextmanager
@@ -26,15 +29,27 @@ def atomic_writer(path: PathLike, *, sync: bool = False) -> Iterator[BinaryIO]:
             if sync:
                 handle.flush()
                 os.fsync(handle.fileno())
-        partial.replace(path)
+        _rename(partial, path)
     except OSError as error:
         raise RtstatsError(
             f"Cannot write {path}: {error.strerror or error}. "
-            "Free some space or choose another output folder."
+            "Free some space, close what has the file open, or choose another output folder."
         ) from error
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _rename(partial: Path, path: Path) -> None:
+    """On Windows a viewer or a virus scanner that has the file open forbids this, often briefly."""
+    for pause in _PAUSES:
+        try:
+            partial.replace(path)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    partial.replace(path)
 
 
 def write_text(path: PathLike, text: str) -> Path:

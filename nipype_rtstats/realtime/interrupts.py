@@ -1,6 +1,7 @@
 """Holding Ctrl-C and SIGTERM back while a frame is half absorbed."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,11 +11,13 @@ _DEFAULTS: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
     signal.SIGTERM: signal.SIG_DFL,
 }
+if sys.platform == "win32":
+    _DEFAULTS[signal.SIGBREAK] = signal.SIG_DFL  # what a launcher sends there
 
 
 @contextmanager
 def handling(handler: Callable[[int], None]) -> Iterator[None]:
-    """Pass both signals to `handler`, unless the program has handlers of its own."""
+    """Pass these signals to `handler`, unless the program has handlers of its own."""
     main = threading.current_thread() is threading.main_thread()
     ours = [
         number for number, usual in _DEFAULTS.items() if main and signal.getsignal(number) == usual

@@ -130,10 +130,17 @@ def test_the_order_grows_to_what_the_tr_calls_for(rng, tr, order):
         found = fitted(PooledAR, y[:n], x[:n], tr=tr).test(last(x))
         assert found.provisional == (n - 5 < 25 + 10 * order)
         assert found.details["ar_order"] == (1 if n == 12 else order)
-        untempered = log_e_value(replace(found, _tempering=1.0))
-        np.testing.assert_allclose(
-            log_e_value(found), untempered * (0.4 if found.provisional else 0.8)
-        )
+
+
+@pytest.mark.parametrize(
+    ("a", "n", "share"),
+    [(0.0, 45, 0.4), (0.5, 45, 0.4 * (80 / 150) ** 4), (0.5, 65, 0.8**5), (0.5, 80, 0.8)],
+)
+def test_early_evidence_counts_less_in_coloured_noise(rng, a, n, share):
+    x, y = matrix(block_events(n, 2.0, 20), n, 2.0), ar_noise(rng, n, 20000, a)
+    found = fitted(PooledAR, y, x, tr=2.0).test(last(x))
+    untempered = log_e_value(replace(found, _tempering=1.0))
+    np.testing.assert_allclose(log_e_value(found), share * untempered, rtol=1e-5)
 
 
 def test_units_do_not_matter(rng):

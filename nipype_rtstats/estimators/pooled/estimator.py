@@ -26,6 +26,8 @@ from nipype_rtstats.kernels.pooled import ROWS, fit_pooled
 _USUAL_TR = 2.0
 _MODEL_SECONDS, _SURVEY_SECONDS, _MOST_SURVEY_LAGS = 6.0, 90.0, 128
 _DOF_PER_LAG = 12  # while there are fewer, the order is lower
+_SETTLED_SECONDS = 150.0  # a shorter stretch of real noise can hide its slow waves
+_WHITE_TO_COLOURED = (0.05, 0.2)  # the size of the pooled a1
 _POOLED_BLOCKS = 128
 _DESIGN_BLOCK = 16  # frames; what each adds to the design's many lag matrices is large
 
@@ -38,6 +40,13 @@ def order_for(tr: float | None) -> int:
 def trusted_dof(order: int) -> int:
     """Return the residual degrees of freedom from which on the p-values hold in real noise."""
     return 25 + 10 * order
+
+
+def _share_of_evidence(seconds: float, a1: float, provisional: bool) -> float:
+    """Return the power of the e-value that holds in real noise after so many residual seconds."""
+    colour = np.interp(abs(a1), _WHITE_TO_COLOURED, (0, 1))
+    settled = min(seconds / _SETTLED_SECONDS, 1.0) ** (4 * colour)
+    return float(TEMPERING * settled * (0.5 if provisional else 1.0))
 
 
 class _Noise(NamedTuple):
@@ -57,7 +66,8 @@ class PooledAR(SumsReader):
     coefficients miss.
 
     The order grows with the frames. Until there are 25 + 10 P residual degrees of freedom a test is
-    `Statistic.provisional`, and its log e-value counts half.
+    `Statistic.provisional`, and its log e-value counts half. In coloured noise it counts still less
+    during the first 150 s.
 
     Parameters
     ----------
@@ -102,7 +112,7 @@ class PooledAR(SumsReader):
         if order is not None and order not in range(1, HIGHEST_ORDER + 1):
             raise InputError(f"The AR order must be from 1 to {HIGHEST_ORDER}, not {order}.")
         self._order = int(order or order_for(tr))
-        self._forgets = forgetting != 1
+        self._tr, self._forgets = tr or _USUAL_TR, forgetting != 1
 
         def make_sums(size: int, lags: int, threads: int | None) -> RunningSums:
             matrices = partial(mirrored_products, lags)
@@ -112,7 +122,7 @@ class PooledAR(SumsReader):
 
         super().__init__(make_sums(n_voxels, self._order, threads))
         self._design = make_sums(1, 3 * self._order, 1)  # only its shared matrices are read
-        reach = min(math.ceil(_SURVEY_SECONDS / (tr or _USUAL_TR)), _MOST_SURVEY_LAGS)
+        reach = min(math.ceil(_SURVEY_SECONDS / self._tr), _MOST_SURVEY_LAGS)
         self._survey = Survey(n_voxels, n_regressors, reach + self._order)
         self._noise: _Noise | None = None
 
@@ -189,7 +199,7 @@ class PooledAR(SumsReader):
             details={"ar_order": forms.order, "excess_noise": excess},
             information=information if len(weights) == 1 and not self._forgets else None,
             provisional=provisional,
-            _tempering=TEMPERING / 2 if provisional else TEMPERING,
+            _tempering=_share_of_evidence(dof * self._tr, prior.whitener[1], provisional),
             _threads=sums.threads,
         )
 

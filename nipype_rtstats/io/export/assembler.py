@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats._types import Array
 from nipype_rtstats.io.export.catalogue import Catalogue, Collection, Volume
 from nipype_rtstats.io.export.files import ExportReader, describe, numbered_image
-from nipype_rtstats.io.export.sequencer import Sequencer
+from nipype_rtstats.io.export.restart import RESTARTED, RestartWatch, left_over
+from nipype_rtstats.io.export.sequencer import Sequencer, files_that_end_in_zeros
 from nipype_rtstats.io.export.stacker import Stacker
+from nipype_rtstats.io.export.timing_check import TimingCheck
 from nipype_rtstats.io.export.warning_texts import ExportWarnings, nothing_found, without_path
 from nipype_rtstats.io.run import Frame, RunInfo
-from nipype_rtstats.io.stored import Slice, StoredVolume
+from nipype_rtstats.io.stored import Series, Slice, StoredVolume, UnusableFileError
 
 _PHASE_LEAD = 0.5  # A phase image can come so many seconds before its magnitude.
+_TIMED_BY = 3  # volumes
+_LONG_TR = 5.0  # seconds; assumed while a series has not told its own
 
 
 class Assembler:
@@ -29,6 +35,11 @@ class Assembler:
         The series to follow, as `Catalogue` takes it.
     missing_timeout
         Seconds to wait for an absent volume; None for two TRs, at least 2 s.
+
+    Attributes
+    ----------
+    catalogue, unreadable, n_strays
+        The series so far; the files that could not be read; and how many were no images at all.
     """
 
     def __init__(
@@ -38,52 +49,77 @@ class Assembler:
         self.warnings, self.warn = self._warnings.warnings, self._warnings.warn
         self.info: RunInfo | None = None
         self.last_arrival = -math.inf
+        self.n_strays = 0
         self._folder, self._missing_timeout = folder, missing_timeout
-        self._reader, self._catalogue = ExportReader(), Catalogue(wanted)
-        self._unreadable: dict[Path, InputError] = {}
+        self._reader, self.catalogue = ExportReader(), Catalogue(wanted)
+        self.unreadable: dict[Path, InputError] = {}
         self._followed: Collection | None = None
         self._sequencer: Sequencer | None = None
         self._at_start: set[str] | None = None
         self._skip = 0
+        self._timing = TimingCheck(None)
+        self._restart = RestartWatch(self._read_again)
 
     def resume(self, identity: str, volume: int) -> None:
         """Prefer the series with this identity, and release nothing before `volume`."""
-        self._catalogue.identity, self._skip = identity, volume
+        self.catalogue.identity, self._skip = identity, volume
 
     def pass_over(self) -> None:
         """Follow none of the series seen so far."""
-        seen = self._catalogue.collections
-        self._catalogue.passed_over = set(seen)
-        self._unreadable.clear()
+        seen = self.catalogue.collections
+        self.catalogue.passed_over = set(seen)
+        self.unreadable.clear()
+        self.n_strays = 0
         self._warnings.passed_over([c.series for c in seen.values()])
 
     def idle_for(self, wall_time: float) -> float:
         """Seconds since the followed series was written, if it was only taken as the latest."""
-        followed, named = self._followed, self._catalogue.wanted or self._catalogue.identity
+        followed, named = self._followed, self.catalogue.wanted or self.catalogue.identity
         if followed is None or named or not self._was_there(followed):
             return 0.0
         return wall_time - followed.modified
 
     def add(self, path: Path, now: float, modified: float = 0.0) -> bool:
-        """Take in a file last written at `modified`; return whether to offer it again later."""
+        """Take in a file written at `modified` (NaN: as before); tell if it cannot be read yet."""
         try:
             content = self._reader.read(path)
         except InputError as error:
-            self._unreadable[path] = error.with_traceback(None)
+            self.unreadable[path] = error.with_traceback(None)
             # The exception that it replaced would keep the file's bytes in memory.
             error.__context__ = error.__cause__ = None
             return True
-        self._unreadable.pop(path, None)
-        images = content.images if content else []
-        return any([self._take(image, now, modified) for image in images])  # noqa: C419
+        self.unreadable.pop(path, None)
+        self.n_strays += content is None
+        for image in content.images if content else []:
+            self._take(replace(image, series=self._placed(image.series, path)), path, now, modified)
+        return False
+
+    def held_files(self) -> list[Path]:
+        """List the files that could be read, but may be unfilled and are worth reading again."""
+        if self._sequencer:
+            return self._sequencer.held_files()
+        best = self.catalogue.best(live=True)
+        return (
+            files_that_end_in_zeros(best.volumes[min(best.volumes)].stored)
+            if best and best.volumes
+            else []
+        )
+
+    def _placed(self, series: Series, path: Path) -> Series:
+        """Without a UID, files of the same names in another subfolder are another series."""
+        if series.uid or path.parent == self._folder:
+            return series
+        return replace(
+            series, key=f"{path.parent.relative_to(self._folder).as_posix()}/{series.key}"
+        )
 
     def choose(self, now: float, *, live: bool) -> RunInfo | None:
         """Start following the best series so far, if there is one worth following."""
         if self._at_start is None:
-            self._at_start = set(self._catalogue.collections)
-        for seen in self._catalogue.candidates():
-            self._stack(seen, now)
-        collection = self._catalogue.best(live)
+            self._at_start = set(self.catalogue.collections)
+        for seen in self.catalogue.candidates():
+            self.stack(seen, now)
+        collection = self.catalogue.best(live)
         if collection is None or not collection.volumes:
             return None
         first = collection.volumes[min(collection.volumes)]
@@ -93,36 +129,49 @@ class Assembler:
         # Until a voxel is written, the header before it may be unfinished too.
         if first.stored.blank.sum() >= math.prod(first.stored.info.grid.shape) and not waited:
             return None
-        self.info, self._followed = describe(first.stored), collection
-        self._sequencer = Sequencer(self.info.grid.shape, self._patience(self.info.tr), self.warn)
+        if live and self._timing_may_come(collection, now):
+            return None
+        self.info, self._followed = describe_series(collection), collection
+        shape, patience = self.info.grid.shape, self._patience(self.info.tr)
+        self._sequencer = Sequencer(shape, patience, self._reader.voxels, self.warn)
+        self._timing = TimingCheck(self.info.tr)
+        if not live and not collection.series.uid:
+            self._drop_left_over(collection)
         self._sequencer.waiting.update(collection.volumes)
         if collection.series.number is not None:
             self._sequencer.start(1, self._skip)
         self.last_arrival = max(volume.found_at for volume in collection.volumes.values())
-        others = [c.series for c in self._catalogue.candidates() if c is not collection]
+        others = [
+            c.series
+            for c in self.catalogue.candidates()
+            if c is not collection and not _is_phase_in(c, first.stored)
+        ]
         self._warnings.ignored(others, collection.series)
         return self.info
 
     def started_at(self, now: float) -> float:
         """When the oldest file of the series to follow was written; -inf until it has volume 0."""
-        best = self._catalogue.best(live=True)
-        if best is None or self._catalogue.identity not in ("", best.series.identity):
+        best = self.catalogue.best(live=True)
+        if best is None or self.catalogue.identity not in ("", best.series.identity):
             return -math.inf
-        if best.series.secondary and self._catalogue.wanted is None:
+        if best.series.secondary and self.catalogue.wanted is None:
             return -math.inf
-        self._stack(best, now)
+        self.stack(best, now)
         return best.oldest if min(best.volumes, default=2) <= 1 else -math.inf
 
     def nothing_found(self, *, named: bool = True) -> InputError:
         """The error for a folder in which `choose` finds no series; unless `named`, a warning."""
-        return nothing_found(self._folder, self._catalogue, self._unreadable.values(), named)
+        return nothing_found(self._folder, self.catalogue, self.unreadable.values(), named)
 
     def release(self, now: float) -> Iterator[tuple[int, StoredVolume, float]]:
         """Yield each volume that is due: its number from 0, its files, and when it was found."""
         if self._followed and self._sequencer:
-            self._stack(self._followed, now)
+            self.stack(self._followed, now)
             if self._sequencer.origin is not None or self._find_origin(self._sequencer, now):
-                yield from self._sequencer.release(now)
+                for volume, stored, found_at in self._sequencer.release(now):
+                    if warning := self._timing.add(volume, stored.acquired_at):
+                        self.warn(warning)
+                    yield volume, stored, found_at
 
     def load(self, volume: int, stored: StoredVolume, found_at: float) -> Frame:
         """Fetch the voxels of a released volume; raise `InputError` if they cannot be had."""
@@ -131,61 +180,96 @@ class Assembler:
     def load_or_warn(self, volume: int, stored: StoredVolume, found_at: float) -> Frame | None:
         """Fetch the voxels of a released volume, or report it as missing."""
         try:
-            return self.load(volume, stored, found_at)
+            frame = self.load(volume, stored, found_at)
         except InputError as error:
             self.warn(f"Volume {volume} is missing. {without_path(error)}")
             return None
+        if not stored.series.uid and not stored.shared and len(stored.places) == 1:
+            self._restart.remember(stored.paths[0], frame.data)
+        return frame
+
+    def has_restarted(self) -> bool:
+        """Tell whether another scan has taken the names of volumes that were loaded, and warn."""
+        if restarted := self._restart.has_restarted():
+            self.warn(RESTARTED)
+        return restarted
+
+    def _read_again(self, path: Path) -> Array:
+        content = self._reader.read(path)
+        if content is None or not isinstance(image := content.images[0], StoredVolume):
+            raise UnusableFileError(path)
+        if image.blank.sum() > self._usual_blank():
+            raise UnusableFileError(path)  # it may be an unfinished copy of the same image
+        return self._reader.voxels(image)
+
+    def _usual_blank(self) -> float:
+        volumes = self._followed.volumes.values() if self._followed else ()
+        return max((1.1 * volume.stored.blank.sum() + 8 for volume in volumes), default=0)
+
+    def _drop_left_over(self, collection: Collection) -> None:
+        stale = left_over(
+            {number: volume.modified for number, volume in collection.volumes.items()}
+        )
+        for number in stale:
+            del collection.volumes[number]
+        if stale:
+            self.warn(
+                f"Not used: the last {len(stale)} files are older than the first, so they are left "
+                "over from an earlier scan under the same names. If not, give the files as a list."
+            )
 
     def finish(self) -> None:
         """Report the files that never became usable."""
+        if warning := self._timing.conclude():
+            self.warn(warning)
         if self._followed and self._sequencer:
             self._sequencer.drop_before(math.inf)
             if stacker := self._followed.stacker:
                 for number in stacker.incomplete():
                     if not self._sequencer.has_passed(number):
                         self.warn(f"Not used: volume {number - 1} has too few slices.")
-        self._warnings.unusable(e for path, e in self._unreadable.items() if path.exists())
+        self._warnings.unusable(e for path, e in self.unreadable.items() if path.exists())
 
-    def _take(self, image: StoredVolume | Slice, now: float, modified: float) -> bool:
-        """File an image; return whether it may yet be filled in."""
-        collections, series, sequencer = self._catalogue.collections, image.series, self._sequencer
+    def _take(self, image: StoredVolume | Slice, path: Path, now: float, modified: float) -> None:
+        """File an image under its series."""
+        collections, series, sequencer = self.catalogue.collections, image.series, self._sequencer
         if series.key not in collections:
-            collections[series.key] = Collection(series)
+            collections[series.key] = Collection(series, path.parent.relative_to(self._folder))
             if self._followed:
                 self._warnings.appeared(series, self._followed.series)
         collection = collections[series.key]
-        collection.oldest = min(collection.oldest, modified)
-        collection.modified = max(collection.modified, modified)
+        if not math.isnan(modified):
+            collection.oldest = min(collection.oldest, modified)
+            collection.modified = max(collection.modified, modified)
         if self._followed and self._followed is not collection:
             # The followed series' other echoes and parts may share its count of instances.
             if isinstance(image, Slice) and series.uid == self._followed.series.uid:
                 collection.stacker = collection.stacker or Stacker()
                 collection.stacker.instances.add(image.instance)
-            return False
+            return
         if isinstance(image, StoredVolume):
-            self._note(image, collection, now)
-            number: int | None = image.number
-            blank = int(image.blank.max())
-        else:
-            collection.stacker = collection.stacker or Stacker()
-            if collection.stacker.add(image, now):
-                collection.arrived_at = now
-                self.last_arrival = now if sequencer else self.last_arrival
-            number, blank = collection.stacker.number(image), image.blank
-        if sequencer is None:
-            return blank > 0
-        return not sequencer.has_passed(number) and blank > sequencer.usual_blank.min()
+            self._note(image, collection, now, modified)
+            return
+        collection.stacker = collection.stacker or Stacker()
+        if collection.stacker.add(image, now):
+            collection.arrived_at = now
+            if sequencer:
+                self.last_arrival = now
+                sequencer.note_arrival(collection.stacker.number(image) or sequencer.next, now)
 
-    def _stack(self, collection: Collection, now: float) -> None:
+    def stack(self, collection: Collection, now: float) -> None:
+        """Gather a series' new slices into volumes."""
         if (stacker := collection.stacker) is None:
             return
-        patience, parts = self._patience(stacker.first.tr), self._catalogue.parts(collection)
+        patience, parts = self._patience(stacker.first.tr), self.catalogue.parts(collection)
         for stored in stacker.volumes(now, patience, parts):
             self._note(stored, collection, collection.arrived_at)
         if stacker.problem and collection is self._followed:
             self.warn(f"Not used: {without_path(stacker.problem)}")
 
-    def _note(self, stored: StoredVolume, collection: Collection, now: float) -> None:
+    def _note(
+        self, stored: StoredVolume, collection: Collection, now: float, modified: float = 0.0
+    ) -> None:
         known, sequencer = collection.volumes.get(stored.number), self._sequencer
         if sequencer and sequencer.has_passed(stored.number):
             if known is None:
@@ -193,8 +277,9 @@ class Assembler:
             elif stored.info.grid.shape[2] > known.stored.info.grid.shape[2]:
                 self.warn("More slices came after their volume. Fit the finished folder again.")
         elif known is None or _is_fuller(stored, known.stored):
-            collection.volumes[stored.number] = Volume(stored, now)
+            collection.volumes[stored.number] = Volume(stored, now, modified)
             if sequencer:
+                sequencer.note_arrival(stored.number, now)
                 sequencer.waiting[stored.number] = collection.volumes[stored.number]
                 self.last_arrival = now
         elif not _is_fuller(known.stored, stored) and not all(
@@ -204,7 +289,7 @@ class Assembler:
 
     def _may_follow(self, collection: Collection, age: float, waited: bool) -> bool:
         """A twin often comes just before its run; it is followed only if it goes on alone."""
-        series, catalogue = collection.series, self._catalogue
+        series, catalogue = collection.series, self.catalogue
         if not series.secondary or catalogue.wanted is not None:
             return True
         if catalogue.identity and catalogue.identity == series.identity:
@@ -212,8 +297,16 @@ class Assembler:
         if series.phase:
             was_there = self._was_there(collection)
             # A file that cannot be read yet may be the magnitude.
-            return waited or (not self._unreadable and (was_there or age >= _PHASE_LEAD))
+            return waited or (not self.unreadable and (was_there or age >= _PHASE_LEAD))
         return waited and len(collection.volumes) > 2
+
+    def _timing_may_come(self, collection: Collection, now: float) -> bool:
+        """Some series state their TR or slice times rightly only in the second or third volume."""
+        timed = timed_volume(collection)
+        if not timed.doubtful_timing or len(collection.volumes) >= _TIMED_BY:
+            return False
+        latest = max(volume.found_at for volume in collection.volumes.values())
+        return now - latest < self._patience(timed.info.tr or _LONG_TR)
 
     def _was_there(self, collection: Collection) -> bool:
         return collection.series.key in (self._at_start or ())
@@ -228,8 +321,13 @@ class Assembler:
         assert self._followed is not None
         assert self.info is not None
         # A file that cannot be read still shows by its name where the count starts.
-        named, key = filter(None, map(numbered_image, self._unreadable)), self._followed.series.key
-        lowest = min([*sequencer.waiting, *(n for series, n in named if series.key == key)])
+        named = [
+            found[1]
+            for path in self.unreadable
+            if (found := numbered_image(path))
+            and self._placed(found[0], path).key == self._followed.series.key
+        ]
+        lowest = min([*sequencer.waiting, *named])
         since = min(volume.found_at for volume in sequencer.waiting.values())
         if lowest > 0 and now - since < self._patience(self.info.tr):
             return False
@@ -243,6 +341,28 @@ class Assembler:
         return True
 
 
+def _is_phase_in(collection: Collection, stored: StoredVolume) -> bool:
+    """Tell whether a series is only the phase that a volume's own file holds beside it."""
+    own = collection.volumes.get(stored.number)
+    return collection.series.phase and own is not None and own.stored.paths == stored.paths
+
+
 def _is_fuller(stored: StoredVolume, other: StoredVolume) -> bool:
     slices, other_slices = stored.info.grid.shape[2], other.info.grid.shape[2]
     return (slices, -stored.blank.sum()) > (other_slices, -other.blank.sum())
+
+
+def timed_volume(collection: Collection) -> StoredVolume:
+    """Return the first volume whose timing can be believed; failing that, the first."""
+    volumes = (collection.volumes[number].stored for number in sorted(collection.volumes))
+    first = collection.volumes[min(collection.volumes)].stored
+    return next((stored for stored in volumes if not stored.doubtful_timing), first)
+
+
+def describe_series(collection: Collection) -> RunInfo:
+    """Take a series' geometry from its first volume, and its timing from the first that has it."""
+    first, timed = collection.volumes[min(collection.volumes)].stored, timed_volume(collection)
+    info = describe(first)
+    if timed is first or timed.info.grid.shape != info.grid.shape:
+        return info
+    return replace(info, tr=timed.info.tr, slice_times=timed.info.slice_times)

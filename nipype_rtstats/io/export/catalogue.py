@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from nipype_rtstats.io.export.stacker import Stacker
 from nipype_rtstats.io.stored import Series, StoredVolume
@@ -11,10 +12,11 @@ _RECENT = 10.0  # Series that ended this many seconds before the newest are earl
 
 @dataclass
 class Volume:
-    """A volume, and when it was found as it is now."""
+    """A volume, when it was found as it is now, and when its file was written."""
 
     stored: StoredVolume
     found_at: float
+    modified: float = 0.0
 
 
 @dataclass(eq=False)
@@ -22,9 +24,11 @@ class Collection:
     """What has been seen of one series.
 
     `oldest` and `modified` are its files' times; `arrived_at` is when its latest slice was found.
+    `folder` holds its first file, and counts from the export's. It may be named after the patient.
     """
 
     series: Series
+    folder: Path = Path()
     volumes: dict[int, Volume] = field(default_factory=dict)
     stacker: Stacker | None = None
     oldest: float = math.inf
@@ -59,6 +63,10 @@ class Catalogue:
         """The series that may be followed."""
         return [c for key, c in self.collections.items() if key not in self.passed_over]
 
+    def runs(self) -> list[Collection]:
+        """Those of them that are functional runs of their own."""
+        return [c for c in self.candidates() if not c.series.secondary]
+
     def best(self, live: bool) -> Collection | None:
         """The series to follow: the most recent run if `live`, else the longest."""
         found = self.candidates()
@@ -91,6 +99,7 @@ def _phase(found: list[Collection], wanted: str | None, live: bool) -> Collectio
         return None
     number, study = run.series.number, run.series.study
     if number is None:
+        phases = [c for c in phases if c.folder == run.folder] or phases
         phases = [c for c in phases if not live or c.modified >= run.oldest - _RECENT]
         return _pick(phases, None, live)
     # A phase has its magnitude's number, or one of those before the next run's.
@@ -107,9 +116,15 @@ def _phase(found: list[Collection], wanted: str | None, live: bool) -> Collectio
     )
 
 
+def _places(collection: Collection) -> tuple[str, ...]:
+    """A subfolder's name chooses among series too."""
+    folder = collection.folder
+    return (folder.name, folder.as_posix(), str(folder)) if folder.name else ()
+
+
 def _pick(found: list[Collection], wanted: str | None, live: bool) -> Collection | None:
     if wanted is not None:
-        found = [c for c in found if wanted in (c.series.label, *c.series.aliases)]
+        found = [c for c in found if wanted in (c.series.label, *c.series.aliases, *_places(c))]
     if not found:
         return None
 

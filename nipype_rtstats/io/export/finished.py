@@ -9,7 +9,7 @@ from pathlib import Path
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.io.export.assembler import Assembler
-from nipype_rtstats.io.export.files import list_names, may_be_volume
+from nipype_rtstats.io.export.tree import DEEPEST, files_in
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.io.stored import StoredVolume
 
@@ -34,7 +34,7 @@ def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
     Parameters
     ----------
     folder
-        The folder that holds the files. Subfolders are not searched.
+        The folder that holds the files. Its subfolders are searched if it holds no run itself.
     series
         A DICOM series' number or description, or the start of the images' names up to the
         number; ``phase`` for the default run's phase, ``phase:SERIES`` for another's.
@@ -46,17 +46,10 @@ def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
         The run. Missing volumes and unusable files are in ``info.warnings``.
     """
     folder = Path(folder)
-    assembler = Assembler(folder, series)
-    try:
-        paths = [folder / name for name in sorted(filter(may_be_volume, list_names(folder)))]
-        files = {path: path.stat().st_mtime for path in paths if path.is_file()}
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the folder {folder}: {error.strerror or error}. Check the path."
-        ) from error
-    for path, modified in files.items():
-        assembler.add(path, 0.0, modified)
-    info = assembler.choose(math.inf, live=False)
+    assembler, info = _choose(folder, series, deepest=0)
+    if info is None or not (series or assembler.catalogue.runs()):
+        assembler, info = _choose(folder, series, DEEPEST)
+        _refuse_several_subjects(assembler, folder)
     if info is None:
         raise assembler.nothing_found()
     # Damage inside compressed pixels shows only when they are decoded.
@@ -82,3 +75,34 @@ def open_folder_run(folder: PathLike, series: str | None = None) -> FolderRun:
         volumes,
         assembler,
     )
+
+
+def read_folder(folder: Path, series: str | None, deepest: int = DEEPEST) -> Assembler:
+    """Read the header of every file."""
+    assembler = Assembler(folder, series)
+    try:
+        files = files_in(folder, deepest)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the folder {folder}: {error.strerror or error}. Check the path."
+        ) from error
+    for path, modified in files.items():
+        assembler.add(path, 0.0, modified)
+    return assembler
+
+
+def _choose(folder: Path, series: str | None, deepest: int) -> tuple[Assembler, RunInfo | None]:
+    assembler = read_folder(folder, series, deepest)
+    return assembler, assembler.choose(math.inf, live=False)
+
+
+def _refuse_several_subjects(assembler: Assembler, folder: Path) -> None:
+    """The longest run, or series 7, could be anyone's."""
+    wanted, chosen = assembler.catalogue.wanted, assembler.catalogue.best(live=False)
+    if chosen is None or wanted in (chosen.folder.name, chosen.folder.as_posix()):
+        return
+    rivals = [
+        c for c in assembler.catalogue.runs() if wanted in (None, c.series.label, *c.series.aliases)
+    ]
+    if len({c.series.study for c in rivals}) > 1 and len({c.folder for c in rivals}) > 1:
+        raise InputError(f"{folder} holds runs of several visits. Give the subfolder of one.")

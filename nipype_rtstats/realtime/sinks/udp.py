@@ -1,8 +1,11 @@
 """Results as JSON datagrams."""
 
+import copy
+import errno
 import json
 import math
 import socket
+from contextlib import suppress
 from typing import Any
 
 from nipype_rtstats._errors import InputError
@@ -11,6 +14,9 @@ from nipype_rtstats.realtime.network import parse_address
 from nipype_rtstats.realtime.result import FrameResult
 
 MESSAGE_VERSION = 1
+_LARGEST_DATAGRAM = 65_507
+_PART_BYTES = 8000  # macOS sends at most 9,216 unless it is asked for more
+_SPLIT_FIELDS = ("regions", "n_active", "warnings")
 
 
 def _number(value: float) -> float | None:
@@ -42,6 +48,24 @@ def as_message(result: FrameResult) -> dict[str, Any]:
     }
 
 
+def in_parts(message: dict[str, Any]) -> list[dict[str, Any]]:
+    """Share a message's regions, counts and warnings out over numbered copies of the rest."""
+    shell = message | {name: type(message[name])() for name in _SPLIT_FIELDS}
+    parts, room = [copy.deepcopy(shell)], _PART_BYTES - len(json.dumps(shell))
+    left = room
+    for name in _SPLIT_FIELDS:
+        for key in message[name]:
+            item = [key[: room // 8]] if name == "warnings" else {key: message[name][key]}
+            size = len(json.dumps(item))
+            if size > left:
+                parts.append(copy.deepcopy(shell))
+                left = room
+            held = parts[-1][name]
+            parts[-1][name] = held + item if isinstance(item, list) else held | item
+            left -= size
+    return [part | {"part": i, "parts": len(parts)} for i, part in enumerate(parts, start=1)]
+
+
 class UdpSink:
     """Sends one JSON datagram per frame, and one at the end."""
 
@@ -53,6 +77,9 @@ class UdpSink:
             raise InputError(f"Cannot find the host of {address}: {error}.") from error
         self._socket, self._target = socket.socket(family, kind), target
         self._socket.settimeout(1.0)
+        with suppress(OSError):
+            if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) < _LARGEST_DATAGRAM:
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _LARGEST_DATAGRAM)
 
     def _post(self, message: dict[str, Any]) -> None:
         content = json.dumps({"format_version": MESSAGE_VERSION, **message}).encode()
@@ -64,8 +91,15 @@ class UdpSink:
             raise
 
     def send(self, result: FrameResult) -> None:
-        """Send a frame's message."""
-        self._post(as_message(result))
+        """Send a frame's message; in parts, if the system refuses it for its size."""
+        message = as_message(result)
+        try:
+            self._post(message)
+        except OSError as error:
+            if error.errno != errno.EMSGSIZE:
+                raise
+            for part in in_parts(message):
+                self._post(part)
 
     def close(self) -> None:
         """Say that the run has ended."""

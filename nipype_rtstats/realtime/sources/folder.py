@@ -1,6 +1,7 @@
 """Following a folder while a scanner fills it."""
 
 import math
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,12 +9,15 @@ from pathlib import Path
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.io.export.assembler import Assembler
+from nipype_rtstats.io.export.survey import earlier_visits, reasons_for_nothing
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.realtime.sources.polling import FolderPoller
 
 _POLL_INTERVAL = 0.003
 _EARLIER_SCAN = 60.0  # Files this many seconds older than a run's first are left unread.
 _SAMPLE = 150  # So many of the newest files show which series may still be growing.
+_DIAGNOSE_AFTER = 3.0  # Seconds for which files may come without a volume before the user is told.
+_REREAD_SHARE = 0.1  # Of the time, at most, goes on reading again the files that may be unfilled.
 
 
 def _silence(info: RunInfo) -> float:
@@ -74,6 +78,9 @@ class FolderSource:
         # A plain flag: setting a threading.Event from a signal handler can deadlock.
         self._stopped = False
         self._new_series = new_series
+        self._reread_at = 0.0
+        self._diagnoses: set[str] = set()
+        self._first_file_at = math.inf
         if new_series:
             self._pass_over()
 
@@ -105,8 +112,12 @@ class FolderSource:
             return self._assembler.info
         timeout = math.inf if self._idle_timeout is None else self._idle_timeout
         deadline = time.perf_counter() + timeout
+        first_look = True
         while not self._stopped:
             now = self._poll()
+            if first_look and not self._new_series:
+                self._set_earlier_visits_aside()
+            first_look = False
             if isinstance(self._poller.error, NotADirectoryError | PermissionError):
                 raise InputError(
                     f"Cannot watch {self._folder}: {self._poller.error.strerror}. "
@@ -114,7 +125,12 @@ class FolderSource:
                 )
             if self._stopped or self._assembler.choose(now, live=True):
                 break
+            if now >= self._first_file_at + _DIAGNOSE_AFTER:
+                self._first_file_at = math.inf
+                self._diagnose()
             if now >= deadline:
+                if not self._new_series:
+                    self._assembler.catalogue.passed_over.clear()
                 if self._assembler.choose(math.inf, live=True) is None:
                     self._assembler.warn(str(self._assembler.nothing_found(named=False)))
                 break
@@ -151,7 +167,11 @@ class FolderSource:
                 self._assembler.warn(f"Cannot list the folder: {self._poller.error.strerror}.")
             ended = now - self._assembler.last_arrival >= timeout
             released = False
+            if self._assembler.has_restarted():
+                return
             for volume in self._assembler.release(math.inf if ended else now):
+                if released and self._assembler.has_restarted():
+                    return
                 released = True
                 if frame := self._assembler.load_or_warn(*volume):
                     yield frame
@@ -168,6 +188,27 @@ class FolderSource:
         """Make `open` and `frames` return soon. Safe in another thread or a signal handler."""
         self._stopped = True
 
+    def _set_earlier_visits_aside(self) -> None:
+        """A scanner's tree keeps other people's runs, so a finished one is a last resort."""
+        if earlier := earlier_visits(
+            self._assembler.catalogue, time.time(), self._poller.n_skipped
+        ):
+            self._assembler.catalogue.passed_over |= earlier
+            self._first_file_at = math.inf
+            if not self._assembler.catalogue.runs():
+                self._assembler.warn(
+                    "The subfolders hold only runs that have ended, so the next one is awaited. To "
+                    "analyse one of them, give its own folder."
+                )
+
+    def _diagnose(self) -> None:
+        """Say why the files that have come give nothing to follow."""
+        reasons = reasons_for_nothing(self._assembler)
+        gist = re.sub(r"\d+ (more|file)", "", reasons)  # a count that has grown is no news
+        if reasons and gist not in self._diagnoses:
+            self._diagnoses.add(gist)
+            self._assembler.warn(f"Files have come, but no run to follow yet. {reasons}")
+
     def _pass_over(self) -> None:
         """Set aside every file that is there now, reading only the newest."""
         for count, (path, modified) in enumerate(self._poller.poll(), start=1):
@@ -183,9 +224,15 @@ class FolderSource:
         for count, (path, modified) in enumerate(self._poller.poll(), start=1):
             if self._stopped:
                 break
+            self._first_file_at = min(self._first_file_at, began)
             if not self._assembler.add(path, time.perf_counter(), modified):
                 self._poller.done(path)
             # Files come newest first, so a folder of many old scans need not be read through.
             if self._assembler.info is None and count % 100 == 0:
                 self._poller.skip_before(self._assembler.started_at(began) - _EARLIER_SCAN)
+        if began >= self._reread_at:
+            start = time.perf_counter()
+            for path in self._assembler.held_files():
+                self._assembler.add(path, time.perf_counter(), math.nan)
+            self._reread_at = start + (time.perf_counter() - start) / _REREAD_SHARE
         return began

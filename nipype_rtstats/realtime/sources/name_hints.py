@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from watchdog.events import (
+    DirCreatedEvent,
+    DirMovedEvent,
     FileCreatedEvent,
     FileMovedEvent,
     FileSystemEvent,
@@ -54,7 +56,12 @@ class NameHints(FileSystemEventHandler):
         self._observer = Observer()
         # Without events, as when the system's watches are used up, guesses and listings remain.
         with suppress(OSError):
-            kinds: list[type[FileSystemEvent]] = [FileCreatedEvent, FileMovedEvent]
+            kinds: list[type[FileSystemEvent]] = [
+                FileCreatedEvent,
+                FileMovedEvent,
+                DirCreatedEvent,
+                DirMovedEvent,
+            ]
             self._observer.schedule(self, str(self._folder), event_filter=kinds)
             self._observer.start()
 

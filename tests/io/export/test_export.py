@@ -10,6 +10,7 @@ import pytest
 from nipype_rtstats.io.export.assembler import Assembler
 from nipype_rtstats.io.export.files import ExportReader
 from nipype_rtstats.io.readers import open_run
+from nipype_rtstats.realtime.sources import listing
 from nipype_rtstats.realtime.sources import name_hints as _hints
 from nipype_rtstats.realtime.sources import polling as _polling
 from nipype_rtstats.realtime.sources.file import FileSource
@@ -63,9 +64,10 @@ def test_a_file_being_written_is_waited_for(folder, kind, damage):
     paths, assembler = export(folder, kind, [1, 2, 3]), Assembler(folder)
     content = spoil(paths[3][-1], damage)
     again = [p for group in paths.values() for p in group if assembler.add(p, 0)]
-    assert again == [paths[3][-1]]
     assembler.choose(3, live=True)
     assert [volume for volume, *_ in assembler.release(0)] == [0, 1]
+    again += assembler.held_files()
+    assert again == [paths[3][-1]]
     assert list(assembler.release(1)) == []
     again[0].write_bytes(content)
     assembler.add(again[0], 1)
@@ -77,7 +79,7 @@ def test_a_file_being_written_is_waited_for(folder, kind, damage):
 def test_a_crowded_folder_that_appears_later(folder, tmp_path, monkeypatch, kind, events):
     if not events:
         monkeypatch.setattr(_hints.NameHints, "on_any_event", lambda *_: None)
-    monkeypatch.setattr(_polling, "_CROWDED", 3)
+    monkeypatch.setattr(listing, "_CROWDED", 3)
     source = FolderSource(folder, idle_timeout=20, missing_timeout=0.3)
     frames = source.frames()
     with ThreadPoolExecutor(1) as pool:
@@ -103,8 +105,8 @@ def test_a_crowded_folder_is_not_listed_for_each_file(tmp_path, monkeypatch, nam
     poller = _polling.FolderPoller(tmp_path)
     for path, _ in [*poller.poll(), *poller.poll()]:
         poller.done(path)
-    listed = _polling.list_names(tmp_path)
-    monkeypatch.setattr(_polling, "list_names", lambda _: set(listed))
+    listed = listing.list_names(tmp_path)
+    monkeypatch.setattr(listing, "list_names", lambda _: set(listed))
     new = tmp_path / ("001_000010" if name == "guessed" else "any")
     new.touch()
     for _ in range(2000):
