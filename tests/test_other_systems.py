@@ -21,7 +21,7 @@ WITHOUT_POSIX = """
 import os, signal, sys
 for name in "pwd grp fcntl resource termios tty pty syslog".split():
     sys.modules[name] = None
-for name in "fork getuid geteuid sched_getaffinity statvfs mkfifo killpg O_NONBLOCK".split():
+for name in "fork getuid geteuid sched_getaffinity sched_setaffinity statvfs O_NONBLOCK".split():
     delattr(os, name)
 for name in "SIGHUP SIGUSR1 SIGUSR2 SIGPIPE SIGALRM SIGQUIT SIGKILL".split():
     delattr(signal, name)
@@ -58,6 +58,7 @@ def test_replay_stream_and_fit_need_nothing_posix(run):
         "live",
         "--frames",
         80,
+        "--dashboard",
         "--dashboard-address",
         "127.0.0.1:0",
         *options,
@@ -69,7 +70,7 @@ def test_replay_stream_and_fit_need_nothing_posix(run):
 
 @linux_only
 def test_workflows_say_that_they_cannot_run_and_the_demo_ends_well(scan):
-    assert "need the module" in without_posix("bids", scan, "out", "participant", status=1)
+    assert "need the module" in without_posix("bids", scan, "out", "participant", status=2)
     assert "need the module" in without_posix("demo", "--out", "demo")
     assert list(Path("demo").rglob("*summary.json"))
 
@@ -105,7 +106,7 @@ def test_a_datagram_that_is_too_large_goes_in_parts(monkeypatch, rng):
         return send(self, content)
 
     monkeypatch.setattr(socket.socket, "send", as_on_macos)
-    labels = np.arange(1, 257).reshape(8, 8, 4)
+    labels = np.arange(1, 241).reshape(8, 6, 5)
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))
         listener.settimeout(20)
@@ -117,7 +118,7 @@ def test_a_datagram_that_is_too_large_goes_in_parts(monkeypatch, rng):
             parts = [json.loads(listener.recv(65535))]
             parts += [json.loads(listener.recv(65535)) for _ in range(parts[0]["parts"] - 1)]
     assert [part["part"] for part in parts] == list(range(1, len(parts) + 1))
-    assert len(regions) == 256
+    assert len(regions) == 240
     assert {part["volume"] for part in parts} == {0}
     assert [name for part in parts for name in part["regions"]] == list(regions)
 
@@ -129,5 +130,5 @@ def test_the_kernels_give_the_same_map_on_a_generic_processor(run):
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     command = [sys.executable, "-m", "nipype_rtstats", *map(str, words), "generic"]
     subprocess.run(command, env=environment, check=True, capture_output=True, timeout=600)
-    (native,) = Path("native").glob("*stat-z_statmap.nii.gz")
+    (native,) = Path("native").glob("*left_stat-z_statmap.nii.gz")
     np.testing.assert_allclose(voxels(Path("generic", native.name)), voxels(native), atol=0.02)

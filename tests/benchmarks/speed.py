@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks import arrays, processes, streams
+from tests.benchmarks import arrays, exports, processes, streams
 from tests.benchmarks.pages import publish, table
 
 
@@ -24,6 +24,7 @@ def main(wanted):
     warnings.simplefilter("ignore")
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     groups = {"arrays": arrays.rows, "processes": processes.rows, "scaling": streams.scaling_rows}
+    groups["exports"] = exports.rows
     if real_data := os.environ.get("RTSTATS_TEST_DATA"):
         groups["streams"] = lambda: streams.rows(Path(real_data).resolve())
     else:

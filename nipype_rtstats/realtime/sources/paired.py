@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
 from nipype_rtstats.io.complex_runs import check_partner, pair_frames
 from nipype_rtstats.io.run import Frame, RunInfo
@@ -17,6 +18,7 @@ class PairedSource:
         self.warnings = first.warnings
         self.prefix = prefix_of(first)
         self._first, self._second, self._join = first, second, join
+        self._paired = True
 
     def resume(self, identity: str, volume: int) -> None:
         """Pass over the volumes before `volume`, in those of the two that can."""
@@ -25,17 +27,27 @@ class PairedSource:
                 source.resume(identity, volume)
 
     def open(self) -> RunInfo | None:
-        """Wait for both."""
+        """Wait for both. A scan that is under way goes on without a partner that does not fit."""
         info = self._first.open()
         partner = info and self._second.open()
         if info is None or partner is None:
             self.warnings += self._second.warnings
             return None
-        check_partner(info, partner)
+        try:
+            check_partner(info, partner)
+        except InputError:
+            if info.n_volumes:
+                raise
+            self._paired = False
+            self._second.stop()
+            self.warnings.append("Not used: the second series, which is on another grid.")
         return info
 
     def frames(self) -> Iterator[Frame]:
         """Yield the volumes that both have."""
+        if not self._paired:
+            yield from self._first.frames()
+            return
         heard = 0
         for frame in pair_frames(self._first.frames(), self._second.frames(), self._join):
             self.warnings += [f"Second series: {text}" for text in self._second.warnings[heard:]]

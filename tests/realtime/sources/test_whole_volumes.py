@@ -13,6 +13,7 @@ from tests.io.dicom.test_real_exports import unpacked
 from tests.io.exports import KINDS, export
 from tests.io.synthetic import assert_frames, nifti, put, voxels
 from tests.realtime.sources.test_live import arrive
+from tests.tools import rtstats, summary
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -38,7 +39,7 @@ def test_real_philips_volumes_are_released_as_they_come(real_data, tmp_path):
     assembler = Assembler(tmp_path)
     released = [arrive(assembler, 2.0 * n, *stored.paths) for n, stored in volumes.items()]
     assert released[2:] == [[n] for n in list(volumes)[2:]]
-    assert sum(released, []) == list(volumes)
+    assert [n for some in released for n in some] == list(volumes)
     assert not assembler.warnings
 
 
@@ -117,3 +118,13 @@ def test_a_tr_that_only_the_third_volume_tells_is_awaited(real_data, tmp_path):
         assert (info is None) == (number < 2)
     assert info.tr == run.info.tr
     assert info.tr is not None
+
+
+def test_a_phase_on_another_grid_does_not_end_a_live_run(tmp_path):
+    export(tmp_path / "magnitude", "mosaic", range(1, 31))
+    export(tmp_path / "phase", "mosaic", range(1, 31), lambda n: voxels(n)[:4], phase=True)
+    options = "--method", "complex", "--phase", "phase", "--mask", "all", "--idle-timeout", 0.2
+    (tmp_path / "events.tsv").write_text("onset\tduration\n15\t15\n")
+    said = rtstats("stream", "magnitude", "--events", "events.tsv", "--out", "live", *options)
+    assert "SWITCHED OFF: the phase" in said
+    assert summary("live")["n_frames"] == 30
