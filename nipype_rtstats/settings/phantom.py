@@ -1,4 +1,4 @@
-"""The options of a simulated run."""
+"""The options of a simulated run or session."""
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._options import Options, option
@@ -35,6 +35,12 @@ class PhantomSettings(Options):
         1.0, "float", "Linear drift over the run, in percent.", "X", least=-50, most=50)
     motion: float = option(
         0.0, "float", "Largest shift in mm, and largest turn in degrees.", "X", least=0, most=20)
+    runs: int = option(
+        0, "int", "Write a session: a T1 and this many runs of a lifelike head, each in a folder. "
+        "0 writes one run of a plain head.", "N", least=0, most=99)
+    movement: float = option(
+        4.0, "float", "With --runs: how far the head lies from its place in the first run, in mm "
+        "and in degrees.", "X", least=0, most=20)
     seed: int = option(0, "int", "The same seed gives the same run.", "N", least=0)
     overwrite: bool = option(False, "flag", "Replace an earlier phantom.")
     # fmt: on
