@@ -4,6 +4,8 @@ Gauss-Newton on smoothed images, with a free scale for intensity. The derivative
 reference, so they are computed once (the inverse compositional scheme of Baker and Matthews 2004).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -42,7 +44,9 @@ class Realigner:
         The last volume's parameters (see `preprocess.rigid`), where the next search starts.
     """
 
-    def __init__(self, reference: Array, affine: Array, threads: int = 1) -> None:
+    def __init__(
+        self, reference: Array, affine: Array, threads: int = 1, fwhm: float = _FWHM
+    ) -> None:
         nx, ny, nz = reference.shape
         self._shape, self._affine, self._threads = (nx, ny, nz), affine, threads
         self._inverse, self._centre = np.linalg.inv(affine), grid_centre(self._shape, affine)
@@ -51,9 +55,9 @@ class Realigner:
         if self._thick.sum() < 2 or not head.any():
             raise InputError("Realignment needs a reference that shows a head in two dimensions.")
         size = np.linalg.norm(affine[:3, :3], axis=0)
-        blur = [gaussian_taps(sigma) for sigma in self._thick * _FWHM / FWHM_PER_SIGMA / size]
+        self._fwhm = fwhm
         self._sharp_taps = (_PREFILTER,) * 3
-        self._blurred_taps = tuple(_trimmed(np.convolve(taps, _PREFILTER)) for taps in blur)
+        self._blurred_taps = _blurring_taps(self._shape, affine, fwhm)
         self._filtered = np.empty(reference.size)
         self._padded = np.zeros(resampling.padded_size(self._shape))
         self._freedom = self._free_directions()
@@ -76,9 +80,8 @@ class Realigner:
         spline = self._filtered.reshape(self._shape, order="F")
         knots, slope = np.array([1, 4, 1]) / 6, np.array([-0.5, 0, 0.5])
         weight = ndimage.binary_dilation(head, iterations=2)
-        _, dy, dz = (
-            np.where(self._thick, np.maximum(_SAMPLE_SPACING / size, 1), 1).round().astype(int)
-        )
+        spacing = _SAMPLE_SPACING * max(self._fwhm / (2 * _FWHM), 1)
+        _, dy, dz = np.where(self._thick, np.maximum(spacing / size, 1), 1).round().astype(int)
         rows = [
             (x, y, z)
             for z in range(0, self._shape[2], dz)
@@ -122,33 +125,55 @@ class Realigner:
     def estimate(self, volume: Array) -> bool:
         """Update `motion`; or leave it and return False, if the volume is unlike the reference."""
         self._spline(volume, self._blurred_taps)
-        matrix, sums = motion_matrix(self.motion, self._centre), np.empty((_BATCHES, 7, 8))
-        tables = self._places, self._model, self._thick.astype(float), sums
+        start = motion_matrix(self.motion, self._centre)
+        matrix, moved = self._search(self._padded, self._shape, self._inverse, start)
+        found = motion_parameters(matrix, self._centre)
+        if moved > 0.1 or np.abs(found[:3]).max() > HEAD_RADIUS or np.abs(found[3:]).max() > 0.6:
+            return False
+        self.motion[:] = found
+        return True
+
+    def locate(self, volume: Array, affine: Array, starts: Sequence[Array]) -> list[Array]:
+        """Search a 3D volume on any grid from each start; return where the searches ended.
+
+        Each matrix takes the reference's millimetres to the volume's. A search that fails gives
+        its start back, so the caller must judge the results.
+        """
+        nx, ny, nz = volume.shape
+        shape = nx, ny, nz
+        filtered, padded = np.empty(volume.size), np.zeros(resampling.padded_size(shape))
+        taps = _blurring_taps(shape, affine, self._fwhm)
+        convolve(0, nz, volume.ravel(order="F").astype(float), shape, taps, filtered)
+        resampling.pad(0, nz + 2 * resampling.MARGIN, filtered, shape, padded)
+        return [self._search(padded, shape, np.linalg.inv(affine), start)[0] for start in starts]
+
+    def _search(
+        self, padded: Array, shape: tuple[int, int, int], inverse: Array, start: Array
+    ) -> tuple[Array, float]:
+        """Return the best matrix and the last step in mm; or `start` and infinity, if it fails."""
+        matrix, sums = start, np.empty((_BATCHES, 7, 8))
+        tables = self._places, self._model, (np.array(shape) >= _THINNEST).astype(float), sums
         grain = 1 + blocks(5000) // self._places.shape[1]
         for _ in range(_MOST_STEPS):
-            view = self._padded, self._shape, self._in_voxels(matrix)
+            view = padded, shape, (inverse @ matrix @ self._affine)[:3]
             run_split(
                 resampling.normal_equations, _BATCHES, self._threads, *view, *tables, grain=grain
             )
             total = sums.sum(axis=0)
             normal = self._freedom.T @ (total[:, :7] + np.tril(total[:, :7], -1).T) @ self._freedom
             if not (normal.diagonal() > 0).all() or not np.isfinite(total).all():
-                return False
+                return start, np.inf
             scale = self._freedom / np.sqrt(normal.diagonal())
             normal /= np.sqrt(np.outer(normal.diagonal(), normal.diagonal()))
             fit = scale @ np.linalg.solve(normal + 1e-10 * np.eye(len(normal)), total[:, 7] @ scale)
             if not fit[6] > 1e-6:
-                return False
+                return start, np.inf
             step = -fit[:6] / fit[6]
             matrix = matrix @ motion_matrix(step, self._centre)
             moved = np.abs(step[:3]).max() + HEAD_RADIUS * np.abs(step[3:]).max()
             if moved < _CLOSE_ENOUGH:
                 break
-        found = motion_parameters(matrix, self._centre)
-        if moved > 0.1 or np.abs(found[:3]).max() > HEAD_RADIUS or np.abs(found[3:]).max() > 0.6:
-            return False
-        self.motion[:] = found
-        return True
+        return matrix, moved
 
     def reslice(self, volume: Array, out: Array) -> Array:
         """Undo `motion`, writing to `out`."""
@@ -163,6 +188,13 @@ class Realigner:
         """Mark the voxels that `motion` has taken out of the field of view."""
         matrix = self._in_voxels(motion_matrix(self.motion, self._centre))
         resampling.flag_out_of_view(self._shape, matrix, flags)
+
+
+def _blurring_taps(shape: tuple[int, int, int], affine: Array, fwhm: float) -> tuple[Array, ...]:
+    """Return, for each axis, the filter that smooths and makes spline coefficients at once."""
+    size = np.linalg.norm(affine[:3, :3], axis=0)
+    sigmas = (np.array(shape) >= _THINNEST) * fwhm / FWHM_PER_SIGMA / size
+    return tuple(_trimmed(np.convolve(gaussian_taps(sigma), _PREFILTER)) for sigma in sigmas)
 
 
 def _trimmed(taps: Array) -> Array:
