@@ -34,6 +34,7 @@ from nipype_rtstats.realtime.sources.choice import describe_array, open_source
 from nipype_rtstats.realtime.sources.file import FileSource
 from nipype_rtstats.realtime.storage.claim import FolderClaim
 from nipype_rtstats.realtime.warning_log import WarningLog
+from nipype_rtstats.report import write_report
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.privacy import Redactor
 from nipype_rtstats.settings.stream import StreamSettings
@@ -312,4 +313,9 @@ class Runner:
                     self._links.dashboard.end(self._run.analysis if self._run else None)
                 self._links.sinks.close()
                 self.summary_file = self._run.finish() if self._run else None
+                if self.summary_file and self._settings.report:
+                    self._draw_report(self.summary_file)
         return self.summary_file
+
+    def _draw_report(self, summary_file: Path) -> None:
+        write_report(summary_file)

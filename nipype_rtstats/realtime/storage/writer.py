@@ -22,7 +22,6 @@ from nipype_rtstats.realtime.storage.growing_table import GrowingTable
 from nipype_rtstats.realtime.storage.spool import Spool
 from nipype_rtstats.realtime.warning_log import WarningLog
 from nipype_rtstats.realtime.worker import Worker
-from nipype_rtstats.report import write_report
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.writing import write_results, write_snapshot
 
@@ -131,8 +130,6 @@ class RunWriter:
             cause = self._warnings.redact(str(error))
             log.warnings.append(f"{cause} The results are in {rescue.path} instead.")
             summary = write_results(pipeline, maps, rescue)
-        if self._settings.report:
-            write_report(summary)
         return summary
 
 
