@@ -1,6 +1,7 @@
-"""Playing a finished run into a folder, as a scanner would."""
+"""Playing a finished run or session into a folder, as a scanner would."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -8,13 +9,13 @@ from typing import TypeVar
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import PathLike
-from nipype_rtstats.io.atomic import atomic_writer, write_json
 from nipype_rtstats.io.export.finished import FolderRun
-from nipype_rtstats.io.images.writing import write_image
 from nipype_rtstats.io.readers import open_run
-from nipype_rtstats.io.run import RunInfo
+from nipype_rtstats.realtime.sources.playback import Playback, as_copies, as_images
+from nipype_rtstats.realtime.sources.replay_session import session_playbacks
 
 _Item = TypeVar("_Item")
+_PAUSE = 5  # before each series but the first, in its volumes
 
 
 def replay_to_folder(
@@ -23,14 +24,16 @@ def replay_to_folder(
     tr: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> int:
-    """Write a run into a folder, a volume at a time.
+    """Write a run or a session into a folder, a volume at a time.
 
     DICOM files are copied as they are. Other runs become ``volume-00000.nii`` and so on.
+    A session comes series by series, each into a subfolder, with a pause of five volumes between.
 
     Parameters
     ----------
     run
-        A 4D image, or a folder of DICOM files or 3D images.
+        A 4D image, or a folder of DICOM files or 3D images. Or a session: the folder of
+        ``rtstats simulate --runs``, or one with the DICOM runs of one visit in subfolders.
     target
         The folder to fill, which is made if need be. No file in it is overwritten.
     tr
@@ -41,56 +44,42 @@ def replay_to_folder(
     Returns
     -------
     int
-        The number of volumes played.
+        The number of volumes played. An anatomy counts as one.
     """
-    opened, target = open_run(run), Path(target)
-    pace = opened.info.tr if tr is None else tr
+    target = Path(target)
+    is_path = isinstance(run, str | os.PathLike)  # open_run takes a list of images too
+    playbacks = session_playbacks(Path(run), target) if is_path else []
+    playbacks = playbacks or [_run_playback(run, target)]
+    paces = [_pace(playback.tr if tr is None else tr, run) for playback in playbacks]
+    _prepare(target, [path for playback in playbacks for path in playback.paths])
+    played, total = 0, sum(playback.n_volumes for playback in playbacks)
+    for playback, pace in zip(playbacks, paces, strict=True):
+        if played:
+            time.sleep(_PAUSE * pace)
+        for folder in {path.parent for path in playback.paths}:
+            _prepare(folder, [])
+        for write in _paced(playback.steps(), pace):
+            write()
+            played += 1
+            if progress:
+                progress(played, total)
+    return total
+
+
+def _run_playback(run: PathLike, target: Path) -> Playback:
+    opened = open_run(run)
+    if isinstance(opened, FolderRun) and opened.info.identity:
+        files = {volume: stored.paths for volume, stored in opened.volumes.items()}
+        return as_copies(files, opened.info.tr, lambda path: target / path.name)
+    return as_images(opened, target)
+
+
+def _pace(pace: float | None, run: PathLike) -> float:
     if pace is None:
         raise InputError(f"{run} does not say what its TR is. Give the pace with --tr.")
     if not 0 <= pace < math.inf:
         raise InputError(f"The TR is {pace}. Give a number of seconds, 0 or more.")
-    if isinstance(opened, FolderRun) and opened.info.identity:
-        return _copy_dicom(opened, target, pace, progress)
-    volumes = opened.volumes if isinstance(opened, FolderRun) else range(opened.info.n_volumes or 0)
-    paths = {volume: target / f"volume-{volume:05d}.nii" for volume in volumes}
-    sidecar, sidecar_path = _sidecar(opened.info), paths[min(paths)].with_suffix(".json")
-    _prepare(target, [*paths.values(), *([sidecar_path] if sidecar else [])])
-    if sidecar:
-        write_json(sidecar_path, sidecar)
-    frames = _paced(((frame.volume, frame) for frame in opened.frames()), pace)
-    for played, frame in enumerate(frames, start=1):
-        write_image(paths[frame.volume], frame.data, opened.info.grid, tr=opened.info.tr)
-        if progress:
-            progress(played, len(paths))
-    return len(paths)
-
-
-def _copy_dicom(
-    run: FolderRun, target: Path, pace: float, progress: Callable[[int, int], None] | None
-) -> int:
-    """Copy each file at the time of its last volume, which is when a scanner could write it."""
-    last = {path: volume for volume, stored in run.volumes.items() for path in stored.paths}
-    _prepare(target, [target / path.name for path in last])
-    due = (
-        (volume, [(path.name, _read(path)) for path in stored.paths if last[path] == volume])
-        for volume, stored in run.volumes.items()
-    )
-    for played, files in enumerate(_paced(due, pace), start=1):
-        for name, content in files:
-            with atomic_writer(target / name) as handle:
-                handle.write(content)
-        if progress:
-            progress(played, len(run.volumes))
-    return len(run.volumes)
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path}: {error.strerror or error}. Check the file and its rights."
-        ) from error
+    return pace
 
 
 def _paced(volumes: Iterable[tuple[int, _Item]], pace: float) -> Iterator[_Item]:
@@ -101,19 +90,6 @@ def _paced(volumes: Iterable[tuple[int, _Item]], pace: float) -> Iterator[_Item]
             start = time.perf_counter() - volume * pace
         time.sleep(max(0.0, start + volume * pace - time.perf_counter()))
         yield item
-
-
-def _sidecar(info: RunInfo) -> dict[str, object]:
-    """The timing that a 3D image's header cannot hold; empty if the header is enough."""
-    sidecar: dict[str, object] = {}
-    if info.tr == 1:  # In a 3D header, 1 is also what writers leave when they know no TR.
-        sidecar["RepetitionTime"] = info.tr
-    if info.slice_times:
-        sidecar["SliceTiming"] = list(info.slice_times)
-        sidecar["SliceEncodingDirection"] = "ijk"[info.slice_axis]
-    if info.start_time:
-        sidecar["StartTime"] = info.start_time
-    return sidecar
 
 
 def _prepare(target: Path, paths: list[Path]) -> None:
