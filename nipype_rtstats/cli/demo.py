@@ -14,7 +14,7 @@ from nipype_rtstats.cli.platforms import why_nipype_cannot_run
 from nipype_rtstats.cli.streaming import follow
 from nipype_rtstats.realtime.sources.paced import PacedSource
 from nipype_rtstats.settings.phantom import PhantomSettings
-from nipype_rtstats.simulate.phantom import write_phantom
+from nipype_rtstats.simulate.session import write_lifelike_run
 
 _WATCHABLE_PACE = 0.25  # seconds per volume, which makes half a minute
 
@@ -28,7 +28,7 @@ def run_demo(out: str | None, pace: float | None = None) -> None:
     note("1/3 Simulating a scan")
     phantom = PhantomSettings(motion=0.4)
     with progress("Simulating") as advance:
-        scan = write_phantom(folder / "scan", phantom, advance)
+        scan = write_lifelike_run(folder / "scan", phantom, advance)
     options: dict[str, Any] = {"events": scan["events"].resolve(), "fwhm": 5.0, "realign": True}
 
     note("2/3 Streaming it")

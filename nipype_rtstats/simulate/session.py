@@ -57,6 +57,19 @@ def write_session(
     return files
 
 
+def write_lifelike_run(
+    out: Path, settings: PhantomSettings, progress: Callable[[int, int], None] | None = None
+) -> dict[str, Path]:
+    """Write one run of a session's head straight into `out`; return the files by their role."""
+    OutputFolder(out).create()
+    if not settings.overwrite:
+        refuse_to_replace(run_files(out).values())
+    grid = centred_grid(settings.grid_shape(), settings.voxel_size)
+    head = Head(np.array(grid.shape) * settings.voxel_size)
+    subject = head.subject(grid, np.eye(4), len(settings.conditions))
+    return write_run(out, subject, settings, np.random.default_rng(settings.seed), progress)
+
+
 def _advance(
     progress: Callable[[int, int], None], index: int, n_runs: int, frame: int, n_frames: int
 ) -> None:
