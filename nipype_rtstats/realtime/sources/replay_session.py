@@ -1,6 +1,5 @@
 """Finding the series of a recorded session, in the order in which they were scanned."""
 
-import json
 import math
 import re
 from collections import defaultdict
@@ -8,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError
+from nipype_rtstats.io.bids.names import read_json
 from nipype_rtstats.io.export.catalogue import Collection
 from nipype_rtstats.io.export.finished import read_folder
 from nipype_rtstats.io.export.tree import files_in
@@ -39,13 +39,10 @@ def _simulated(folder: Path, target: Path) -> list[Playback]:
 
 
 def _run_names(path: Path) -> list[str]:
-    try:
-        stored = json.loads(path.read_bytes())
-        names = list(stored["runs"]) if stored["version"] == 1 else []
-        if names and all(re.fullmatch(r"run-\d+", name) for name in names):
-            return names
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
+    stored = read_json(path)
+    names = stored.get("runs") if stored.get("version") == 1 else None
+    if names and isinstance(names, list) and all(re.fullmatch(r"run-\d+", str(n)) for n in names):
+        return names
     raise InputError(f"{path} is damaged, or of a later version. Simulate the session again.")
 
 
