@@ -26,18 +26,21 @@ def malformed(name: str, expected: str) -> InputError:
 
 
 class Commands:
-    """A header's commands, without those that only name or display the run.
+    """A header's commands, apart from those that only name or display the run.
 
     Attributes
     ----------
     words
         The arguments of each command's last use, in the order of those uses.
+    remarks
+        The other lines of the protocol, which may name a patient.
     recognised, unknown
         How many lines are commands of the protocol, and how many are not.
     """
 
     def __init__(self, text: bytes) -> None:
         self.words: dict[str, list[str]] = {}
+        self.remarks: list[str] = []
         self.recognised = self.unknown = 0
         # Not splitlines: a form feed stands for a line break inside a note.
         for line in text.decode("ascii", "replace").split("\n"):
@@ -48,6 +51,8 @@ class Commands:
                 self.unknown += 1
                 continue
             self.recognised += 1
+            if _IGNORED.fullmatch(name):
+                self.remarks.append(line.strip())
             locked = name == "ZORDER" and "LOCK_ZORDER" in self.words
             if _KNOWN.fullmatch(name) and not locked:
                 self.words.pop(name, None)

@@ -31,7 +31,7 @@ def read_grid(commands: Commands, warnings: list[str]) -> Grid:
         affine[:3, :3] = directions * sizes
         affine[:3, 3] = directions @ _first_voxel(commands, directions, sizes * np.add(shape, -1))
         return Grid(shape, affine)
-    grid = Grid(shape, _oblique(commands))
+    grid = Grid(shape, _unswapped(_oblique(commands), commands, shape, warnings))
     if "XYZAXES" in commands:
         cosines = (_directions(commands) * grid.affine[:3, :3]).sum(axis=0) / grid.voxel_size
         if cosines.min() < 0.25:  # No tilt takes an axis this far from its nearest name.
@@ -119,6 +119,23 @@ def _position(name: str, word: str, direction: Array) -> float:
     if not distance or not sign:
         raise malformed(name, "distances such as 30 or 30R, each on its own axis of XYZAXES")
     return sign * distance[0]
+
+
+def _unswapped(
+    affine: Array, commands: Commands, shape: tuple[int, int, int], warnings: list[str]
+) -> Array:
+    """Dimon's matrix has the two sides of a pixel the wrong way round; its XYFOV has them right."""
+    field_of_view = finite_numbers(commands.words.get("XYFOV", []))[:2]
+    if len(field_of_view) < 2:
+        return affine
+    stated, found = np.divide(field_of_view, shape[:2]), np.linalg.norm(affine[:3, :2], axis=0)
+    if np.allclose(stated, found, 1e-3, 0) or not np.allclose(stated[::-1], found, 1e-3, 0):
+        return affine
+    warnings.append(
+        "The AFNI sender's OBLIQUE_XFORM has the two sides of a pixel swapped, as Dimon's does. "
+        f"Those of XYFOV are used: {stated[0]:g} x {stated[1]:g} mm."
+    )
+    return affine * [*(stated / found), 1, 1]
 
 
 def _oblique(commands: Commands) -> Array:

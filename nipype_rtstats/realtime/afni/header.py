@@ -1,17 +1,24 @@
 """What a header says about the run, and about the bytes that follow it."""
 
-from dataclasses import dataclass
+import math
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from nipype_rtstats.io.run import RunInfo
 from nipype_rtstats.realtime.afni.commands import Commands, finite_numbers, malformed
+from nipype_rtstats.realtime.afni.dimon import first_file, is_later_file
 from nipype_rtstats.realtime.afni.geometry import describe_grid, read_grid
 
 MAX_CHANNELS = 128
 DATUMS = {"byte": "u1", "short": "i2", "float": "f4", "complex": "c8"}
 _BY_SLICE = {"2D+zt": True, "2D+z": True, "3D+t": False, "3D+timing": False, "3D": False}
+_SINGLE_VOLUME = (["2D+z"], ["3D"])
+_NAME = re.compile(r"^(?:NAME|PREFIX)[ \t]+(.*)", re.MULTILINE)
+# Dimon's -nt goes out as the length of AFNI's graph.
+_N_VOLUMES = re.compile(r"^(?:NUMVOL +|DRIVE_AFNI OPEN_WINDOW \w+ pinnum=)(\d{1,9})$", re.MULTILINE)
 _BYTE_ORDERS = {"LSB_FIRST": "<", "MSB_FIRST": ">"}
 _PATTERN_ALIASES = {
     "altplus": "alt+z",
@@ -35,12 +42,40 @@ class Header:
         The slices that each image of a volume holds, in the order of arrival.
     channels
         How many channels take turns, an image each.
+    promises_a_run
+        Whether it announces a time series, and is not Dimon's, which does so for an anatomy too.
+    n_announced
+        The volumes that the sender expects, or 0.
+    name, first_file
+        The sender's name for the series, and Dimon's first file. Either may be empty, or name the
+        patient.
     """
 
     info: RunInfo
     dtype: np.dtype[Any]
     images: tuple[slice, ...]
     channels: int
+    promises_a_run: bool
+    n_announced: int
+    name: str = field(repr=False)
+    first_file: str = field(repr=False)
+
+    @property
+    def image_bytes(self) -> int:
+        """The size of a slice or a volume, whichever the sender sends at a time."""
+        return math.prod(self.info.grid.shape) * self.dtype.itemsize // len(self.images)
+
+    def continues(self, earlier: "Header", n_volumes: int) -> bool:
+        """Say whether Dimon goes on with the series that sent `n_volumes` after `earlier`."""
+        grid, other = self.info.grid, earlier.info.grid
+        layouts = [(h.info.grid.shape, h.info.tr, h.dtype, h.channels) for h in (self, earlier)]
+        alike = layouts[0] == layouts[1] and np.allclose(grid.affine, other.affine, atol=0.01)
+        if not alike or not n_volumes:
+            return False
+        return any(
+            is_later_file(earlier.first_file, self.first_file, n_volumes * self.channels * files)
+            for files in (1, grid.shape[2])  # A file holds a volume or a slice.
+        )
 
 
 def read_header(commands: Commands) -> Header:
@@ -59,14 +94,26 @@ def read_header(commands: Commands) -> Header:
     times = _slice_times(commands, n_slices, tr, by_slice, warnings)
     info = RunInfo(grid, tr, slice_times=times, name="the AFNI stream", warnings=tuple(warnings))
     images = [slice(0, n_slices)] if arrival is None else [slice(z, z + 1) for z in arrival]
-    return Header(info, np.dtype(dtype), tuple(images), channels)
+    remarks = "\n".join(commands.remarks)
+    file = first_file(remarks)
+    return Header(
+        info,
+        np.dtype(dtype),
+        tuple(images),
+        channels,
+        promises_a_run=not file and commands.words.get("ACQUISITION_TYPE") not in _SINGLE_VOLUME,
+        n_announced=int([0, *_N_VOLUMES.findall(remarks)][-1]),
+        name=["", *_NAME.findall(remarks)][-1],
+        first_file=file,
+    )
 
 
-def write_header(info: RunInfo, datum: str) -> bytes:
+def write_header(info: RunInfo, datum: str, *, anatomy: bool = False) -> bytes:
     """Return the header for whole little-endian volumes of the type `datum`."""
     times = info.slice_times if info.slice_axis == 2 else None
+    kind = "3D+timing" if times else "3D+t"
     lines = [
-        f"ACQUISITION_TYPE {'3D+timing' if times else '3D+t'}",
+        f"ACQUISITION_TYPE {'3D' if anatomy else kind}",
         "ZORDER seq",
         f"DATUM {datum}",
         "BYTEORDER LSB_FIRST",

@@ -31,6 +31,7 @@ class Caller:
     watched: bool = False
     request: bytes = b""
     parser: StreamParser = field(default_factory=StreamParser)
+    error: InputError | None = None  # What is wrong with its first header.
 
 
 class Listener:
@@ -73,7 +74,7 @@ class Listener:
         for key, _ in self._selector.select(timeout):
             if isinstance(key.data, int):
                 self._accept(key.data)
-            elif key.data in self._callers and self._hear(key.data):
+            elif key.data in self._callers and self._hear_or_hang_up(key.data):
                 self._release(key.data)
                 return key.data
         for caller in [caller for caller in self._callers if not caller.watched]:
@@ -115,6 +116,15 @@ class Listener:
             # The scanner is either new, or connected early and waits for its first image.
             self._drop(others[_MAX_CALLERS // 2], "too many connections are silent")
 
+    def _hear_or_hang_up(self, caller: Caller) -> bool:
+        """Leave the listener fit for the next caller, if this one's request cannot be met."""
+        try:
+            return self._hear(caller)
+        except InputError:
+            self._release(caller)
+            caller.connection.close()
+            raise
+
     def _hear(self, caller: Caller) -> bool:
         """Read what a caller has sent; say whether that completes a header."""
         try:
@@ -135,7 +145,9 @@ class Listener:
                 caller.parser.finish()
         except NotAfniError:
             self._drop(caller, "it sent no AFNI commands")
-        return caller.parser.header is not None
+        except InputError as error:  # Its later headers may be sound, and it may not call again.
+            caller.error = error
+        return caller.parser.header is not None or caller.error is not None
 
     def _answer(self, caller: Caller) -> None:
         request = caller.request.partition(b"\0")[0]

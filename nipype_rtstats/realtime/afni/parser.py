@@ -1,6 +1,5 @@
 """From the data channel's bytes to volumes, with no sockets involved."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,7 @@ from nipype_rtstats.realtime.afni.header import Header, read_header
 
 MAX_HEADER_BYTES = 2**18
 END_MARKER = b"Et Earello Endorenna utulien!!"
-_HEADER_STARTS = (b"ACQUISITION_TYPE ", b"NUM_CHAN ")
+HEADER_STARTS = (b"ACQUISITION_TYPE ", b"NUM_CHAN ")
 
 
 class NotAfniError(InputError):
@@ -40,6 +39,7 @@ class StreamParser:
         self.n_volumes = 0
         self.warnings: list[str] = []
         self._pending = bytearray()
+        self._from_marker = b""
         self._searched = 0  # Pending bytes in which no end marker starts.
         self._n_images = 0
         self._volume: Array | None = None
@@ -53,10 +53,9 @@ class StreamParser:
         if self.header is None:
             end = self._pending.find(0, start, MAX_HEADER_BYTES)
             if end >= 0:
-                self.header = read_header(self._commands(end))
-                del self._pending[: end + 1]
+                self.header = read_header(self._take_commands(end))
             elif len(self._pending) >= MAX_HEADER_BYTES:
-                self._commands(MAX_HEADER_BYTES)
+                self._take_commands(MAX_HEADER_BYTES - 1)
                 raise InputError(
                     f"The AFNI sender's header is longer than {MAX_HEADER_BYTES:,} bytes. "
                     "Make it end its commands with a NUL byte."
@@ -67,7 +66,7 @@ class StreamParser:
         if (header := self.header) is None:
             return
         nx, ny, _ = shape = header.info.grid.shape
-        size = math.prod(shape) * header.dtype.itemsize // len(header.images)
+        size = header.image_bytes
         while self._has_image(size, nx * ny * header.dtype.itemsize):
             turn, channel = divmod(self._n_images, header.channels)
             place = turn % len(header.images)
@@ -91,17 +90,27 @@ class StreamParser:
             return
         self.ended = True
         if self.header is None:
-            self._commands(len(self._pending))
+            self._take_commands(len(self._pending))
             raise InputError(
                 "The AFNI sender hung up in the middle of its header. "
                 "Make it end its commands with a NUL byte, and start it again."
             )
-        begun = self._pending and self._n_images % self.header.channels == 0
-        if begun or self._volume is not None:
-            self.warnings.append(f"Volume {self.n_volumes} came only in part and is left out.")
+        self.warnings += self.losses()
 
-    def _commands(self, end: int) -> Commands:
+    def losses(self) -> list[str]:
+        """Return the warning for a volume that has begun, should the run end here."""
+        first_channel = self.header is not None and self._n_images % self.header.channels == 0
+        if (self._pending and first_channel) or self._volume is not None:
+            return [f"Volume {self.n_volumes} came only in part and is left out."]
+        return []
+
+    def unread(self) -> bytes:
+        """Return the bytes that are not used up, from the start of an image or a header."""
+        return bytes(self._pending + self._from_marker)
+
+    def _take_commands(self, end: int) -> Commands:
         commands = Commands(bytes(self._pending[:end]))
+        del self._pending[: end + 1]
         if not commands.recognised:
             raise NotAfniError("The sender sent no AFNI commands. Check which program it is.")
         return commands
@@ -118,13 +127,14 @@ class StreamParser:
                     "The AFNI sender ended the run in the middle of a slice, so its images may "
                     "not be what its header says. Check its XYMATRIX and DATUM."
                 )
+            self._from_marker = bytes(self._pending[at:])
             del self._pending[at:]
             self.finish()
             return False
         if len(self._pending) < size:
             self._searched = max(0, len(self._pending) - len(END_MARKER))
             return False
-        if self._pending.startswith(_HEADER_STARTS, 0, size):
+        if self._pending.startswith(HEADER_STARTS, 0, size):
             raise InputError(
                 f"The AFNI sender began a new header after {self.n_volumes} volume(s). "
                 "Make it end each run with the end marker, or by closing the connection."

@@ -1,11 +1,14 @@
-"""Playing a finished run to an AFNI listener, as a scanner would."""
+"""Playing a finished run or session to an AFNI listener, as a scanner would."""
 
 import contextlib
 import math
+import os
 import socket
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -15,11 +18,24 @@ from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.run import Run
 from nipype_rtstats.realtime.afni.header import DATUMS, write_header
 from nipype_rtstats.realtime.afni.listener import CONTROL_PORT
+from nipype_rtstats.realtime.afni.parser import END_MARKER
 from nipype_rtstats.realtime.network import is_loopback, parse_address
 from nipype_rtstats.realtime.sources.replay import _paced
 
 _CONNECT_TIMEOUT = 10.0
 _SEND_TIMEOUT = 60.0
+_PAUSE = 5  # before each series but the first, in its volumes
+
+
+@dataclass(frozen=True, eq=False)
+class _Outgoing:
+    """A series that has been checked and can be sent."""
+
+    run: Run
+    header: bytes
+    dtype: str
+    n_volumes: int
+    pace: float
 
 
 def replay_to_afni(
@@ -28,12 +44,13 @@ def replay_to_afni(
     tr: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> int:
-    """Send a run over AFNI's real-time protocol, a volume at a time.
+    """Send a run or a session over AFNI's real-time protocol, a volume at a time.
 
     Parameters
     ----------
     run
-        A 4D image, or a folder of DICOM files or 3D images.
+        A 4D image, or a folder of DICOM files or 3D images. Or the folder of
+        ``rtstats simulate --runs``, whose T1 and runs go over one connection.
     address
         ``afni://HOST:PORT`` of the listener, which has 10 s to appear.
     tr
@@ -45,31 +62,54 @@ def replay_to_afni(
     Returns
     -------
     int
-        The number of volumes played.
+        The number of volumes played. An anatomy counts as one.
     """
     host, port = parse_address(address, "afni", CONTROL_PORT)
-    opened = open_run(run)
-    pace = opened.info.tr if tr is None else tr
+    session = _session_files(run)
+    playlist = [_prepare(path, tr, anatomy) for path, anatomy in session or [(run, False)]]
+    played, total = 0, sum(series.n_volumes for series in playlist)
+    with _open_channel(host, port, address) as channel:
+        for series in playlist:
+            time.sleep(_PAUSE * series.pace if played else 0.0)
+            _send(channel, series.header, address, played)
+            content = b""
+            for frame in _paced(((f.volume, f) for f in series.run.frames()), series.pace):
+                content = frame.data.astype(series.dtype, copy=False).tobytes(order="F")
+                _send(channel, content, address, played)
+                played += 1
+                if progress:
+                    progress(played, total)
+            if series is not playlist[-1]:
+                _send(channel, END_MARKER.ljust(len(content), b"\0"), address, played)
+    return total
+
+
+def _session_files(folder: PathLike) -> list[tuple[PathLike, bool]]:
+    """The images of a simulated session in order, and which is the anatomy; else nothing."""
+    if not isinstance(folder, str | os.PathLike):  # open_run takes a list of images too
+        return []
+    found = Path(folder).glob("run-*/bold.nii.gz")
+    runs = sorted(found, key=lambda path: (len(path.parent.name), path))
+    anatomies = Path(folder).glob("t1.nii.gz") if runs else ()
+    return [*((path, True) for path in anatomies), *((path, False) for path in runs)]
+
+
+def _prepare(path: PathLike, tr: float | None, anatomy: bool) -> _Outgoing:
+    opened = open_run(path)
+    pace = 0.0 if anatomy else opened.info.tr if tr is None else tr
     if pace is None:
-        raise InputError(f"{run} does not say what its TR is. Give the pace with --tr.")
+        raise InputError(f"{path} does not say what its TR is. Give the pace with --tr.")
     if not 0 <= pace < math.inf:
         raise InputError(f"The TR is {pace}. Give a number of seconds, 0 or more.")
-    datum, total = _survey(opened, run)
-    header = write_header(opened.info, datum)
+    datum, n_volumes = _survey(opened, path)
     if opened.info.start_time:
         warnings.warn(
-            f"AFNI's protocol cannot carry the StartTime of {run}. "
+            f"AFNI's protocol cannot carry the StartTime of {path}. "
             f"Subtract {opened.info.start_time:g} s from the onsets that the listener uses.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    with _open_channel(host, port, address) as channel:
-        _send(channel, header, address, 0)
-        for frame in _paced(((frame.volume, frame) for frame in opened.frames()), pace):
-            content = frame.data.astype("<" + DATUMS[datum], copy=False).tobytes(order="F")
-            _send(channel, content, address, frame.volume)
-            if progress:
-                progress(frame.volume + 1, total)
-    return total
+    header = write_header(opened.info, datum, anatomy=anatomy)
+    return _Outgoing(opened, header, "<" + DATUMS[datum], n_volumes, pace)
 
 
 def _survey(run: Run, name: PathLike) -> tuple[str, int]:
@@ -101,7 +141,7 @@ def _open_channel(host: str, port: int, address: str) -> socket.socket:
     except OSError as error:
         raise InputError(
             f"Nothing listens on {address}: {error.strerror or error}. "
-            "Start `rtstats stream` with that address first."
+            "Start `rtstats stream` or `rtstats session` with that address first."
         ) from error
     try:
         with control:

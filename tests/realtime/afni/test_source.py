@@ -8,7 +8,7 @@ import pytest
 from nipype_rtstats._errors import InputError
 from nipype_rtstats.realtime.afni import AfniSource
 from nipype_rtstats.realtime.afni import listener as listener_module
-from nipype_rtstats.realtime.afni import source as source_module
+from nipype_rtstats.realtime.afni import receiver as receiver_module
 from nipype_rtstats.realtime.sources.base import Source
 from tests.realtime.afni.streams import (
     MARKER,
@@ -42,7 +42,9 @@ def test_a_run_and_then_the_port_is_free(listen):
 
 def test_the_data_connection_may_overtake_the_control_message(listen):
     # The port below a free one can be in use, so take a source that got both.
-    source = next(s for s in (listen() for _ in range(20)) if len(s._listener._listeners) == 2)
+    source = next(
+        s for s in (listen() for _ in range(20)) if len(s._receiver._listener._listeners) == 2
+    )
     port = port_of(source)
     with connect(port) as control, connect(port - 1) as channel:
         channel.sendall(WHOLE + images())
@@ -96,7 +98,7 @@ def test_bad_options(listen, monkeypatch):
     with pytest.raises(InputError, match="idle_timeout"):
         listen(idle_timeout=-1)
     monkeypatch.setattr(
-        source_module, "Listener", None
+        receiver_module, "Listener", None
     )  # Nothing is bound even if the guard fails.
     with pytest.raises(InputError, match="--allow"):
         AfniSource("afni://0.0.0.0:0")
@@ -174,7 +176,7 @@ def test_the_scanner_does_not_wait_for_the_analysis(listen):
 
 
 def test_a_full_buffer_loses_nothing(listen, monkeypatch):
-    monkeypatch.setattr(source_module, "MAX_BUFFER_BYTES", VOLUME_BYTES)
+    monkeypatch.setattr(receiver_module, "MAX_BUFFER_BYTES", VOLUME_BYTES)
     source = listen()
     scan(source, WHOLE + images())
     wait_for(lambda: source.warnings)
