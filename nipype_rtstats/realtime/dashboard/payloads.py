@@ -16,19 +16,27 @@ from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.steps.history import TimeCourses
 from nipype_rtstats.pipeline.thresholds import is_sequential
 
+MOST_ROWS = 1000  # in one status
+
 
 def as_json(content: object) -> bytes:
     """Encode compactly, and refuse the NaN that a browser could not parse."""
     return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
 
 
-def _number(value: float | None) -> float | None:
+def as_number(value: float | None) -> float | None:
+    """Round to seven digits, with None for what is not finite."""
     return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
 
 
 def encode_row(row: Mapping[str, float]) -> bytes:
     """Encode a row of frames.tsv, with null for what is unknown."""
-    return as_json({name: _number(value) for name, value in row.items()})
+    return as_json({name: as_number(value) for name, value in row.items()})
+
+
+def encode_status(status: Mapping[str, object], rows: Iterable[bytes]) -> bytes:
+    """Encode a status, with rows that are encoded already."""
+    return as_json(status)[:-1] + b',"rows":[' + b",".join(rows) + b"]}"
 
 
 def _blocks(setup: Setup, events: Iterable[Event]) -> list[list[object]]:
@@ -84,6 +92,19 @@ def encode_anatomy(grid: Grid, head: Head) -> bytes:
     return to_ras(positions) + to_ras((255 * np.clip((image - black) / span, 0, 1)).astype("u1"))
 
 
+def encode_outlines(grid: Grid, masks: Mapping[str, Array]) -> bytes:
+    """Encode each region as its name, and its voxels' offsets in the RAS volume."""
+    order = orientations.io_orientation(grid.affine)
+    turned = ((name, orientations.apply_orientation(mask, order)) for name, mask in masks.items())
+    return as_json([[name, np.flatnonzero(mask.ravel("F")).tolist()] for name, mask in turned])
+
+
+def encode_z(volume: Array, index: Array) -> bytes:
+    """Encode the analysed voxels of a z map that has no threshold (float32)."""
+    z = np.nan_to_num(volume.ravel(order="F")[index])
+    return bytes(np.clip(z, -1e6, 1e6).astype("<f4").tobytes())
+
+
 def encode_map(tested: ContrastMap | None) -> bytes:
     """Encode the cutoff and two-sidedness (float64), z (float32) and who passes (uint8).
 
@@ -103,6 +124,6 @@ def encode_course(courses: TimeCourses | None, position: int) -> bytes:
     if courses is not None:
         course = courses.of(position)
         content = {"volumes": course.volumes.tolist(), "stride": courses.stride}
-        content["values"] = list(map(_number, course.values.tolist()))
-        content["fitted"] = list(map(_number, course.fitted.tolist()))
+        content["values"] = list(map(as_number, course.values.tolist()))
+        content["fitted"] = list(map(as_number, course.fitted.tolist()))
     return as_json(content)

@@ -6,22 +6,26 @@ import socket
 import socketserver
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats.realtime.dashboard.access import Access
-from nipype_rtstats.realtime.dashboard.state import RunState
 from nipype_rtstats.realtime.network import parse_address
 from nipype_rtstats.settings.stream import StreamSettings
 
 MOST_CONNECTIONS = 48  # each has a thread
 _FAREWELL = 2.0  # seconds that open pages have, after the run, to fetch the final maps
-_RESULT = re.compile(r"(status|warnings|run|anatomy|map|voxel|pushed)(?:/([0-9]{1,9}))?")
+_RESULT = re.compile(
+    r"(session|(?:runs/[0-9]{1,9}/)?"
+    r"(?:status|warnings|run|anatomy|outlines|map|combined|voxel|pushed))"
+    r"(?:/([0-9]{1,9}))?"
+)
+_NO_TOKEN = b"Open the whole address that rtstats printed."
 _TYPES = {
     ".html": "text/html; charset=utf-8",
     ".css": "text/css; charset=utf-8",
@@ -38,6 +42,18 @@ _HEADERS = {
 }
 
 
+Actions = Mapping[str, Callable[[], None]]
+
+
+class Results(Protocol):
+    """What a server serves: a run, or a session."""
+
+    closing: bool
+
+    def answer(self, route: str, number: int) -> bytes | None:
+        """Return a result, or None if there is none."""
+
+
 class _Handler(BaseHTTPRequestHandler):
     server: "DashboardServer"
     protocol_version = "HTTP/1.1"
@@ -48,18 +64,35 @@ class _Handler(BaseHTTPRequestHandler):
         server, headers = self.server, self.headers
         route = server.access.route(self.path, headers["Host"], headers["Origin"])
         if route is None:
-            self._reply(HTTPStatus.FORBIDDEN, b"Open the whole address that rtstats printed.")
+            self._reply(HTTPStatus.FORBIDDEN, _NO_TOKEN)
         elif asset := server.assets.get(route or "index.html"):
             self._reply(HTTPStatus.OK, *asset)
         elif (asked := _RESULT.fullmatch(route)) and (
             content := server.state.answer(asked[1], int(asked[2] or 0))
         ) is not None:
-            binary = asked[1] in ("anatomy", "map")
+            binary = asked[1].endswith(("anatomy", "map", "combined"))
             self._reply(
                 HTTPStatus.OK, content, f"application/{'octet-stream' if binary else 'json'}"
             )
         else:
             self._reply(HTTPStatus.NOT_FOUND, b"There is no such page or result.")
+
+    def do_POST(self) -> None:
+        server, headers = self.server, self.headers
+        route = server.access.route(self.path, headers["Host"], headers["Origin"])
+        if not server.actions:
+            self._reply(HTTPStatus.NOT_IMPLEMENTED, b"This page changes nothing.")
+        elif route is None or not server.access.has_token(self.path):
+            self._reply(HTTPStatus.FORBIDDEN, _NO_TOKEN)
+        elif route not in server.actions:
+            self._reply(HTTPStatus.NOT_FOUND, b"There is no such action.")
+        else:
+            try:
+                server.actions[route]()
+            except InputError as error:
+                self._reply(HTTPStatus.CONFLICT, str(error).encode(errors="replace"))
+            else:
+                self._reply(HTTPStatus.OK, b"Done.")
 
     def _reply(self, status: HTTPStatus, content: bytes, kind: str = "text/plain") -> None:
         self.send_response_only(status)
@@ -67,7 +100,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(content)))
-        if status != HTTPStatus.OK:
+        if status != HTTPStatus.OK or self.command == "POST":  # whose body is left unread
             self.send_header("Connection", "close")
         self.end_headers()
         self.wfile.write(content)
@@ -78,7 +111,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 # Not http.server's own class, which looks up its name and so hangs where there is no DNS.
 class DashboardServer(socketserver.ThreadingTCPServer):
-    """Serves a `RunState` on threads of its own, from now until `close`.
+    """Serves `Results` on threads of its own, from now until `close`.
 
     Parameters
     ----------
@@ -86,6 +119,8 @@ class DashboardServer(socketserver.ThreadingTCPServer):
         ``HOST:PORT``; port 0 picks a free one.
     allow
         Beyond loopback, the computers that may connect. Default: any that has the token.
+    actions
+        What a POST with the token may do, by route.
 
     Attributes
     ----------
@@ -98,10 +133,16 @@ class DashboardServer(socketserver.ThreadingTCPServer):
     request_queue_size = MOST_CONNECTIONS
 
     def __init__(
-        self, state: RunState, address: str, allow: Sequence[str], warn: Callable[[str], None]
+        self,
+        state: Results,
+        address: str,
+        allow: Sequence[str],
+        warn: Callable[[str], None],
+        actions: Actions | None = None,
     ) -> None:
         host, port = parse_address("http://" + address.removeprefix("http://"), "http")
-        self.state, self.access, self._warn = state, Access(host, allow), warn
+        self.state, self.actions, self._warn = state, actions or {}, warn
+        self.access = Access(host, allow, controls=bool(actions))
         self.assets = {
             path.name: (path.read_bytes(), _TYPES[path.suffix])
             for path in Path(__file__).with_name("static").iterdir()
@@ -159,13 +200,16 @@ class DashboardServer(socketserver.ThreadingTCPServer):
 
 @contextmanager
 def serve(
-    state: RunState, settings: StreamSettings, warn: Callable[[str], None]
+    state: Results,
+    settings: StreamSettings,
+    warn: Callable[[str], None],
+    actions: Actions | None = None,
 ) -> Iterator[str | None]:
     """Serve the dashboard if the settings ask for it; yield its address, or None."""
     if not settings.dashboard:
         yield None
         return
-    server = DashboardServer(state, settings.dashboard_address, settings.allow, warn)
+    server = DashboardServer(state, settings.dashboard_address, settings.allow, warn, actions)
     try:
         yield server.url
     finally:

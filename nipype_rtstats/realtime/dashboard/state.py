@@ -1,10 +1,13 @@
 """What the dashboard knows of a run."""
 
+import json
 import secrets
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from nipype_rtstats.design import Event
 from nipype_rtstats.pipeline.analysis import Analysis
@@ -12,9 +15,9 @@ from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.realtime.dashboard import payloads
+from nipype_rtstats.realtime.dashboard.snapshot import Snapshot
 
 _MOST_PAYLOADS = 64  # kept for one frame
-_MOST_ROWS = 1000  # in one answer
 _COURTESY = 0.25  # seconds that encoding gives way to a frame
 _LATE_WITHOUT_TR = 10.0
 
@@ -27,6 +30,7 @@ class _Moment(NamedTuple):
     """
 
     revision: int
+    analysis: Analysis
     setup: Setup
     pipeline: Pipeline
     maps: Mapping[str, ContrastMap]
@@ -53,18 +57,29 @@ class RunState:
         Returns all warnings so far, in any thread.
     clock
         Returns seconds.
+
+    Attributes
+    ----------
+    on_end
+        Called by `end`, once the final maps are taken.
     """
 
     def __init__(
         self, warnings: Callable[[], Sequence[str]], clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.closing = False
+        self.on_end: Callable[[], None] | None = None
         self._warnings, self._clock = warnings, clock
         self._identity = secrets.token_hex(8)  # tells a page that its address has a new run
         self._moment: _Moment | None = None
         self._arrival: tuple[int, float, float | None] | None = None
         self._busy = self._ended = False
         self._encoding = threading.Lock()
+
+    @property
+    def revision(self) -> int:
+        """How often the results have changed; zero while there are none."""
+        return self._moment.revision if self._moment else 0
 
     def arrive(self, volume: int, tr: float | None) -> None:
         """Note that a volume has come, whether or not it will be analysed."""
@@ -80,6 +95,7 @@ class RunState:
                 identity, lasting, rows = secrets.token_hex(8) if last else self._identity, {}, []
             self._moment = _Moment(
                 revision=last.revision + 1 if last else 1,
+                analysis=analysis,
                 setup=analysis.setup,
                 pipeline=analysis.pipeline,
                 maps=maps,
@@ -100,6 +116,24 @@ class RunState:
         if analysis:
             self.show(analysis, analysis.maps(), analysis.log.next_volume - 1)
         self._ended, self._busy = True, False
+        if self.on_end:
+            self.on_end()
+
+    def snapshot(self) -> Snapshot:
+        """Encode the run as it stands. Of the voxels' time courses, only the peaks' are kept."""
+        self._busy = False  # a run that failed may have stopped within a frame
+        status = json.loads(self._status(0)) | {"source": "ended"}
+        del status["rows"]
+        results = {}
+        if moment := self._moment:
+            keys = [(route, 0) for route in ("run", "anatomy", "index", "outlines", "pushed")]
+            keys += [("map", number) for number in range(len(moment.setup.model.contrasts))]
+            keys += [("voxel", peak) for tested in moment.maps.values() for peak in _peaks(tested)]
+            results = {key: self.answer(*key) or b"" for key in keys}
+            rows = moment.rows[: moment.n_rows]
+            rows += map(payloads.encode_row, moment.table[len(rows) : moment.n_rows])
+            results["rows", 0] = b"\n".join(rows)
+        return Snapshot(status, results, self._warnings)
 
     def answer(self, route: str, number: int) -> bytes | None:
         """Return a result, or None if there is none. `number` says which, or from which on."""
@@ -108,6 +142,8 @@ class RunState:
             return self._status(number)
         if route == "warnings":
             return payloads.as_json(list(self._warnings()))
+        if route == "session":
+            return payloads.as_json(None)  # this run stands alone
         if (moment := self._moment) is None:
             return None
         setup, head = moment.setup, moment.pipeline.head
@@ -116,6 +152,10 @@ class RunState:
             return self._once(
                 moment.lasting, (route, 0), lambda: payloads.encode_anatomy(setup.info.grid, head)
             )
+        if route == "index":  # not served: it places the maps that come from elsewhere
+            return bytes(head.index.astype("<i4").tobytes())
+        if route == "outlines":
+            return payloads.encode_outlines(setup.info.grid, moment.analysis.region_masks)
         if route == "run":
             pushed = moment.pushed[: moment.n_pushed]
             return self._once(
@@ -160,7 +200,7 @@ class RunState:
             source = "late" if silence > patience else "receiving"
         rows: list[bytes] = []
         if moment:
-            last = min(moment.n_rows, first_row + _MOST_ROWS)
+            last = min(moment.n_rows, first_row + payloads.MOST_ROWS)
             with self._encoding:
                 moment.rows.extend(map(payloads.encode_row, moment.table[len(moment.rows) : last]))
                 rows = moment.rows[first_row:last]
@@ -177,4 +217,10 @@ class RunState:
             "n_pushed": moment.n_pushed if moment else 0,
             "n_warnings": len(self._warnings()),
         }
-        return payloads.as_json(status)[:-1] + b',"rows":[' + b",".join(rows) + b"]}"
+        return payloads.encode_status(status, rows)
+
+
+def _peaks(tested: ContrastMap) -> set[int]:
+    """Return the positions in the mask where a page that follows the peak may put its cursor."""
+    z = np.where(tested._layout.usable, np.nan_to_num(tested._statistic.z), 0.0)
+    return {int(z.argmax()), int(z.argmin()), int(np.abs(z * tested._active).argmax())}

@@ -1,16 +1,7 @@
 // The page's copy of the run, and the requests that keep it up to date.
 import { Head } from "./head.js";
-
-const PATIENCE_MS = 5000;
-
-async function get(path) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (!response.ok) throw new Error(`${path}: ${response.status}`);
-  return response;
-}
-
-const getJson = async (path) => (await get(path)).json();
-const getBytes = async (path) => (await get(path)).arrayBuffer();
+import { Outline } from "./outlines.js";
+import { getBytes, getJson } from "./requests.js";
 
 function decodeMap(bytes) {
   if (!bytes.byteLength) return null;
@@ -27,28 +18,48 @@ export class Feed {
   course = null;
   rows = [];
   maps = [];
+  combined = [];
+  outlines = [];
   warnings = [];
   #versions = new Map();
 
-  /** Fetch what is new. Returns whether anything is. */
-  async update(contrast) {
-    const status = await getJson(`status/${this.rows.length}`);
+  /** `base` is what the paths of this run's results start with. */
+  constructor(base = "") {
+    this.base = base;
+  }
+
+  /** Fetch what is new, with the combined map if that is wanted. Returns whether anything is. */
+  async update(contrast, combined) {
+    const status = await getJson(`${this.base}status/${this.rows.length}`);
     if (this.status && status.identity !== this.status.identity) {
       location.reload();
       return false;
     }
     const changes = [status.rows.length > 0];
     changes.push(await this.#renew("warnings", status.n_warnings, async () => {
-      this.warnings = await getJson("warnings");
+      this.warnings = await getJson(`${this.base}warnings`);
     }));
     if (status.revision) {
       changes.push(await this.#renew("run", status.identity, async () => {
-        const run = await getJson("run");
-        this.head = new Head(run, await getBytes("anatomy"));
+        const run = await getJson(`${this.base}run`);
+        this.head = new Head(run, await getBytes(`${this.base}anatomy`));
         this.run = run;
       }));
+      if (this.outlines.length < this.run.regions.length) {
+        changes.push(await this.#renew("outlines", status.revision, async () => {
+          this.outlines = (await getJson(`${this.base}outlines`)).map(([name, offsets]) => (
+            new Outline(this.head, offsets, Math.max(this.run.regions.indexOf(name), 0))
+          ));
+        }));
+      }
+      if (combined) {
+        changes.push(await this.#renew(`combined/${contrast}`, status.revision, async () => {
+          const z = new Float32Array(await getBytes(`${this.base}combined/${contrast}`));
+          this.combined[contrast] = z.length ? z : null;
+        }));
+      }
       if (this.run.n_pushed < status.n_pushed) {
-        const blocks = await getJson(`pushed/${this.run.n_pushed}`);
+        const blocks = await getJson(`${this.base}pushed/${this.run.n_pushed}`);
         for (const block of blocks) this.run.blocks.push(block);
         this.run.n_pushed += blocks.length;
         changes.push(true);
@@ -57,7 +68,7 @@ export class Feed {
       for (const number of this.run.contrasts.keys()) {
         if (number !== contrast && status.source !== "ended") continue;
         changes.push(await this.#renew(`map/${number}`, status.revision, async () => {
-          this.maps[number] = decodeMap(await getBytes(`map/${number}`));
+          this.maps[number] = decodeMap(await getBytes(`${this.base}map/${number}`));
         }));
       }
     }
@@ -70,7 +81,7 @@ export class Feed {
   async updateCourse(position) {
     if (position < 0) return false;
     return this.#renew("voxel", `${position} ${this.status.revision}`, async () => {
-      this.course = { position, ...(await getJson(`voxel/${position}`)) };
+      this.course = { position, ...(await getJson(`${this.base}voxel/${position}`)) };
     });
   }
 

@@ -3,6 +3,7 @@ import { drawBar } from "./colours.js";
 import { byId, fixed, setText } from "./dom.js";
 import { Feed } from "./feed.js";
 import { describeThreshold, makeOverlay } from "./overlay.js";
+import { Session } from "./session.js";
 import { drawSlices, voxelUnder } from "./slices.js";
 import { showMeasures, showProgress, showSource, showWarnings } from "./tiles.js";
 import { drawTraces, REGIONS_AT_ONCE } from "./traces.js";
@@ -10,24 +11,35 @@ import { drawTraces, REGIONS_AT_ONCE } from "./traces.js";
 const POLL_MS = 200;
 const RETRY_MS = 1000;
 
-const feed = new Feed();
+const session = new Session(react);
+let feed = new Feed();
 let link = "open";
 let cursor = null;
 let wake = () => {};
 
 const contrast = () => Math.max(byId("contrast").selectedIndex, 0);
-const chosenCutoff = () => (byId("threshold").value === "chosen" ? byId("cutoff").valueAsNumber : null);
+const combined = () => session.combines && byId("scope").value === "combined";
+// The analysis has no verdicts on a combined map.
+const chosenCutoff = () => (combined() || byId("threshold").value === "chosen" ? byId("cutoff").valueAsNumber : null);
+
+function chosenMap() {
+  const [own, z] = [feed.maps[contrast()], feed.combined[contrast()]];
+  if (!combined()) return own;
+  return z ? { z, twoSided: own?.twoSided ?? true } : null;
+}
 
 function setUp({ run, head }) {
   cursor = head.centre;
-  byId("contrast").replaceChildren(...run.contrasts.map((name) => new Option(name)));
+  const before = byId("contrast").value;
+  byId("contrast").replaceChildren(...run.contrasts.map((name) => new Option(name, name, false, name === before)));
+  byId("region-group").replaceChildren();
   for (let first = 0; first < run.regions.length; first += REGIONS_AT_ONCE) {
     byId("region-group").add(new Option(`from ${run.regions[first]}`, first));
   }
   document.body.classList.toggle("monitoring", !run.contrasts.length);
   byId("active").hidden = !run.contrasts.length;
   byId("region-group").hidden = run.regions.length <= REGIONS_AT_ONCE;
-  byId("region-chart").hidden = !run.regions.length;
+  byId("region-chart").hidden = byId("outlined").parentNode.hidden = !run.regions.length;
   byId("motion-chart").hidden = byId("displacement-chart").hidden = !run.realign;
   byId("stopping").hidden = !run.stop_on;
   // Percent change needs a baseline and a task.
@@ -37,47 +49,65 @@ function setUp({ run, head }) {
 /** Threshold the chosen map, and move the cursor to its peak if that is wanted. */
 function aim() {
   if (!cursor) setUp(feed);
-  const overlay = makeOverlay(feed.maps[contrast()], chosenCutoff());
+  const overlay = makeOverlay(chosenMap(), chosenCutoff());
   if (byId("follow").checked && overlay?.peak >= 0) cursor = feed.head.voxelOf(overlay.peak);
   return overlay;
 }
 
 function draw() {
-  showWarnings(feed.warnings);
   const { run, head } = feed;
   if (!run || !feed.status) return;
   const overlay = aim();
   const position = head.positionOf(cursor);
-  const { valid, text } = describeThreshold(run, feed.maps[contrast()], chosenCutoff());
+  const { valid, text } = describeThreshold(run, chosenMap(), chosenCutoff(), combined());
   setText(byId("validity"), text);
   byId("validity").classList.toggle("good", valid);
+  byId("threshold").parentNode.hidden = combined();
   byId("cutoff").hidden = chosenCutoff() === null;
   const place = head.millimetres(cursor).map((mm) => fixed(mm, 1)).join(", ");
   const value = overlay && position >= 0 ? ` · z = ${fixed(overlay.z[position], 2)}` : "";
   setText(byId("place"), `RAS (${place}) mm${value}`);
-  showMeasures(feed, overlay);
-  drawSlices(head, overlay, cursor);
+  showMeasures(feed, overlay, combined());
+  drawSlices(head, { overlay, outlines: byId("outlined").checked ? feed.outlines : [] }, cursor);
   drawBar(byId("bar"), overlay);
   drawTraces(feed, position, link === "open");
 }
 
+/** Bring the run on show up to date. Returns whether it has changed. */
+async function updateRun() {
+  const base = session.run ? `runs/${session.run.number}/` : "";
+  if (base !== feed.base) {
+    // The last run stays on the screen until the next has loaded.
+    const next = new Feed(base);
+    await next.update(contrast(), combined());
+    [feed, cursor] = [next, null];
+    draw();
+  }
+  const changed = await feed.update(contrast(), combined());
+  if (!feed.run) return changed;
+  if (changed) aim();
+  return (await feed.updateCourse(feed.head.positionOf(cursor))) || changed;
+}
+
 /** One request at a time, so that a slow page skips maps and never queues them. */
 async function poll() {
-  const before = link;
+  const [linkBefore, combinedBefore] = [link, combined()];
   let changed = false;
   try {
-    changed = await feed.update(contrast());
-    if (feed.run) {
-      if (changed) aim();
-      changed = (await feed.updateCourse(feed.head.positionOf(cursor))) || changed;
-    }
-    link = feed.status.closing && feed.rows.length >= feed.status.n_rows ? "closed" : "open";
+    await session.update();
+    if (!session.state || session.run) changed = await updateRun();
+    const closing = (session.state ?? feed.status).closing;
+    link = closing && feed.rows.length >= (feed.status?.n_rows ?? 0) ? "closed" : "open";
   } catch {
-    link = feed.status?.source === "ended" ? "closed" : "lost";
+    const ended = session.state ? session.state.ended : feed.status?.source === "ended";
+    link = ended ? "closed" : "lost";
   }
-  showSource(feed.status, link);
+  showSource(feed.status ?? { source: session.state?.ended ? "ended" : "waiting" }, link, session.between);
   showProgress(feed);
-  if (changed || link !== before) draw();
+  showWarnings([...new Set([...(session.state?.warnings ?? []), ...feed.warnings])]);
+  session.show(link === "open");
+  byId("scope").parentNode.hidden = !session.combines;
+  if (changed || link !== linkBefore || combined() !== combinedBefore) draw();
 }
 
 function react() {

@@ -20,13 +20,14 @@ export function makeOverlay(map, chosen) {
   return { z, shown, twoSided, count, peak, least, top: Math.max(largest, least + 1) };
 }
 
-export function describeThreshold(run, map, chosen) {
+export function describeThreshold(run, map, chosen, combined) {
   if (!run.contrasts.length) return { valid: true, text: "Monitoring only: there are no events to model." };
+  if (!map && combined) return { valid: true, text: "There is no combined map of this contrast yet." };
   if (!map) return { valid: true, text: "This contrast cannot be estimated yet." };
   const size = map.twoSided ? "|z|" : "z";
   if (chosen !== null) {
     const text = `${size} ≥ ${fixed(chosen, 1)}, your choice: uncorrected, and not valid under repeated looks.`;
-    return { valid: false, text };
+    return { valid: false, text: combined ? `With earlier runs. ${text}` : text };
   }
   const cutoff = Number.isFinite(map.cutoff)
     ? `${size} ≥ ${run.anytime ? "about " : ""}${fixed(map.cutoff, 2)}`

@@ -1,6 +1,7 @@
 // The three planes and the mosaic, with the subject's left on the left.
 import { colourOf, FAINT } from "./colours.js";
 import { byId, prepare } from "./dom.js";
+import { drawOutlines } from "./outlines.js";
 
 const PLANES = ["sagittal", "coronal", "axial"];
 const IN_PLANE = [[1, 2], [0, 2], [0, 1]];
@@ -14,7 +15,8 @@ const drawn = new WeakMap(); // a canvas's tiles, for clicks
 const counts = (head, axis) => IN_PLANE[axis].map((a) => head.high[a] - head.low[a] + 1);
 const extent = (head, axis) => counts(head, axis).map((n, i) => n * head.voxelSize[IN_PLANE[axis][i]]);
 
-function paint(pen, head, overlay, { axis, index, x, y, width, height }) {
+function paint(pen, head, { overlay, outlines }, tile) {
+  const { axis, index, x, y, width, height } = tile;
   const [across, up] = IN_PLANE[axis];
   const [columns, rows] = counts(head, axis);
   const image = new ImageData(columns, rows);
@@ -32,6 +34,7 @@ function paint(pen, head, overlay, { axis, index, x, y, width, height }) {
   scratch.getContext("2d").putImageData(image, 0, 0);
   pen.imageSmoothingEnabled = false;
   pen.drawImage(scratch, x, y, width, height);
+  drawOutlines(pen, head, outlines, tile, IN_PLANE[axis]);
 }
 
 function markSides(pen, axis, left, right, y, rem) {
@@ -55,7 +58,7 @@ function drawCross(pen, head, tile, cursor, rem) {
   pen.fillRect(x - 0.5, y + gap, 1, Math.max(tile.y + tile.height - y - gap, 0));
 }
 
-function drawPlanes(axes, head, overlay, cursor) {
+function drawPlanes(axes, head, layers, cursor) {
   const surfaces = axes.map((axis) => ({ axis, ...prepare(byId(PLANES[axis])) }));
   // One scale for all, so that the crosshairs line up.
   const scale = Math.min(...surfaces.map(({ axis, width, height, rem }) => {
@@ -65,14 +68,14 @@ function drawPlanes(axes, head, overlay, cursor) {
   for (const { axis, pen, width: room, height: headroom, rem } of surfaces) {
     const [width, height] = extent(head, axis).map((mm) => mm * scale);
     const tile = { axis, index: cursor[axis], x: (room - width) / 2, y: (headroom - height) / 2, width, height };
-    paint(pen, head, overlay, tile);
+    paint(pen, head, layers, tile);
     drawCross(pen, head, tile, cursor, rem);
     markSides(pen, axis, tile.x, tile.x + width, headroom / 2, rem);
     drawn.set(pen.canvas, [tile]);
   }
 }
 
-function drawMosaic(head, overlay, cursor) {
+function drawMosaic(head, layers, cursor) {
   const { pen, width: room, height: headroom, rem } = prepare(byId("mosaic"));
   const slices = head.high[2] - head.low[2] + 1;
   const count = Math.min(slices, MOST_TILES);
@@ -98,20 +101,21 @@ function drawMosaic(head, overlay, cursor) {
   }));
   pen.strokeStyle = FAINT;
   for (const tile of tiles) {
-    paint(pen, head, overlay, tile);
+    paint(pen, head, layers, tile);
     if (tile.index === cursor[2]) pen.strokeRect(tile.x, tile.y, width, height);
     if (tile.x === left) markSides(pen, 2, left, room - left, tile.y + height / 2, rem);
   }
   drawn.set(pen.canvas, tiles);
 }
 
-export function drawSlices(head, overlay, cursor) {
+/** `layers` is what lies over the head: {overlay, outlines}. */
+export function drawSlices(head, layers, cursor) {
   const thin = head.shape.indexOf(1);
   const axes = thin < 0 ? [0, 1, 2] : [thin];
   PLANES.forEach((name, axis) => { byId(name).hidden = !axes.includes(axis); });
   byId("mosaic").hidden = thin >= 0;
-  drawPlanes(axes, head, overlay, cursor);
-  if (thin < 0) drawMosaic(head, overlay, cursor);
+  drawPlanes(axes, head, layers, cursor);
+  if (thin < 0) drawMosaic(head, layers, cursor);
 }
 
 /** The voxel under a pointer event, or null. */

@@ -11,10 +11,10 @@ function tile(id, value, detail, tone = "") {
   setText(node.querySelector("p"), detail);
 }
 
-/** `link` is "open", "closed" after a proper end, or "lost". */
-export function showSource(status, link) {
+/** `link` is "open", "closed" after a proper end, or "lost". `between`: a session goes on. */
+export function showSource(status, link, between) {
   const ended = status?.source === "ended";
-  const lost = link === "lost" && !ended;
+  const lost = link === "lost";
   document.body.classList.toggle("lost", lost);
   byId("notice").hidden = link === "open";
   byId("notice").className = lost ? "alarm" : "";
@@ -22,6 +22,7 @@ export function showSource(status, link) {
     ? "The server does not answer, so this page is not live. It keeps trying."
     : "The run has ended and its server has closed. These are the final results.");
   if (lost) tile("source", "Offline", "no server", "alarm");
+  else if (ended && between) tile("source", "Waiting", "for the next run");
   else if (ended) tile("source", "Ended", "final results");
   else if (status.source === "late") tile("source", "Late", `nothing for ${fixed(status.silence, 0)} s`, "alarm");
   else if (status.source === "receiving") tile("source", "Receiving", "volumes on time", "good");
@@ -36,7 +37,7 @@ export function showProgress({ status, run, rows }) {
   Object.assign(byId("progress").querySelector("progress"), { max: total ?? 1, value: done, hidden: !total });
 }
 
-export function showMeasures({ status, run, rows }, overlay) {
+export function showMeasures({ status, run, rows }, overlay, combined) {
   const last = rows.at(-1);
   if (!last) return;
   const recent = status.source === "ended" ? [] : rows.slice(-ALARM_FRAMES);
@@ -44,7 +45,8 @@ export function showMeasures({ status, run, rows }, overlay) {
 
   const behind = status.maps_volume < last.volume ? `as of volume ${status.maps_volume}` : `method ${run.method}`;
   const active = overlay ? `${overlay.count}` : "–";
-  if (status.provisional) tile("active", active, "provisional: too few frames");
+  if (combined) tile("active", active, "with earlier runs");
+  else if (status.provisional) tile("active", active, "provisional: too few frames");
   else tile("active", active, behind);
 
   const moved = (row) => row.framewise_displacement > run.spike_fd;
@@ -70,6 +72,8 @@ export function showMeasures({ status, run, rows }, overlay) {
 export function showWarnings(warnings) {
   const list = byId("warnings");
   list.hidden = !warnings.length;
-  if (list.children.length === warnings.length) return;
+  const content = JSON.stringify(warnings);
+  if (list.dataset.content === content) return;
+  list.dataset.content = content;
   list.replaceChildren(...warnings.map((text) => element("li", text)).reverse());
 }

@@ -11,6 +11,7 @@ function voxelChart(course, position, online) {
   if (course?.position !== position) {
     return { lines, message: online ? "Loading" : "Other voxels’ time courses went with the server." };
   }
+  if (course.gone) return { lines, message: "Of an ended run, only the peaks’ time courses are kept." };
   const name = course.stride > 1 ? `signal, one frame in ${course.stride}` : "signal";
   lines.push({ name, colour: LINES[2], values: course.values, thin: true });
   lines.push({ name: "fitted model", colour: LINES[1], values: course.fitted });
