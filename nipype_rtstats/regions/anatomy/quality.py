@@ -1,41 +1,45 @@
-"""How well two heads of different contrast lie on each other."""
+"""How well two heads of different contrast lie on each other.
+
+Each `matrix` takes the fixed head's millimetres to the moving head's.
+"""
 
 import numpy as np
-from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage, stats
 
 from nipype_rtstats._types import Array
-from nipype_rtstats.regions.anatomy.volumes import Head
+from nipype_rtstats.regions.anatomy.volumes import Head, local_mean
 
 _BINS = 24
-_SHIFT = 6.0  # mm
+_DETAIL = 1.8, 6.0  # mm; the sigmas between which lie folds and ventricles
+_LEAST_VOXELS = 200
 
 
 def shared_information(fixed: Head, moving: Head, matrix: Array) -> float:
     """Return the mutual information over the fixed head; beyond the moving one is background."""
-    return _information(fixed, moving, matrix, fixed.compared)
-
-
-def sharpness(fixed: Head, moving: Head, matrix: Array) -> float:
-    """Return the share of the mutual information inside the head that a shift of 6 mm loses.
-
-    Any two heads can be laid outline on outline, so the outline is left out. Where ventricles and
-    folds coincide too, a small shift loses much. Where they do not, it loses little.
-    """
-    inner = ndimage.binary_erosion(fixed.tissue, iterations=2)
-    here = _information(fixed, moving, matrix, inner)
-    if here < 1e-6:
-        return 0.0
-    shifts = [from_matvec(np.eye(3), step) for step in _SHIFT * np.vstack([np.eye(3), -np.eye(3)])]
-    around = np.mean([_information(fixed, moving, matrix @ shift, inner) for shift in shifts])
-    return float(max(1 - around / here, 0.0))
-
-
-def _information(fixed: Head, moving: Head, matrix: Array, where: Array) -> float:
-    if not where.any():
-        return 0.0
-    voxels = apply_affine(np.linalg.solve(moving.affine, matrix), fixed.places(where))
-    other = ndimage.map_coordinates(moving.values, voxels.T, order=1)
-    joint = np.histogram2d(fixed.values[where], other, _BINS, [(0, 1), (0, 1)])[0]
+    own, other = fixed.values[fixed.compared], _moved(fixed, moving, matrix)[fixed.compared]
+    joint = np.histogram2d(own, other, _BINS, [(0, 1), (0, 1)])[0]
     apart = stats.entropy(joint.sum(axis=0)) + stats.entropy(joint.sum(axis=1))
     return float(apart - stats.entropy(joint.ravel()))
+
+
+def shared_detail(fixed: Head, moving: Head, matrix: Array) -> float:
+    """Return the size of the correlation between the fine detail inside two heads.
+
+    Any two heads can be laid outline on outline, so the outline is left out. The sign is dropped
+    since fluid is dark in a T1, and in an EPI is bright or dark by its TR.
+    """
+    inner = ndimage.binary_erosion(fixed.tissue, iterations=2)
+    if np.count_nonzero(inner) < _LEAST_VOXELS:
+        return 0.0
+    details = []
+    for values in fixed.values, _moved(fixed, moving, matrix):
+        fine, broad = (local_mean(values, fixed.tissue, sigma)[inner] for sigma in _DETAIL)
+        details.append(fine - broad)
+    if np.std(details, axis=1).min() < 1e-6:
+        return 0.0
+    return abs(float(np.corrcoef(details)[0, 1]))
+
+
+def _moved(fixed: Head, moving: Head, matrix: Array) -> Array:
+    voxels = np.linalg.solve(moving.affine, matrix @ fixed.affine)
+    return ndimage.affine_transform(moving.values, voxels, output_shape=fixed.values.shape, order=1)

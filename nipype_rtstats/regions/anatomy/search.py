@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import SimpleITK
-from nibabel.affines import apply_affine, from_matvec
+from nibabel.affines import from_matvec
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
@@ -36,7 +36,7 @@ _FINE = _Level(1, 0.0, 25000, 1.0, 0.02)
 
 
 def align(fixed: Head, moving: Head, starts: Sequence[Array], *, affine: bool) -> Array:
-    """Follow each rigid start roughly, and refine the one that ends best."""
+    """Follow each start rigidly and roughly, and refine the one that ends best."""
     with _one_thread():
         pair = _Pair(fixed, moving)
         ends = [pair.descend(start, _COARSE, affine=False) for start in starts]
@@ -83,9 +83,10 @@ class _Pair:
         """Return the nearest optimum, or None if the heads slid apart."""
         transform = sitk.AffineTransform(3) if affine else sitk.Euler3DTransform()
         transform.SetCenter(self._centre.tolist())
-        transform.SetMatrix(start[:3, :3].ravel().tolist())
-        transform.SetTranslation((apply_affine(start, self._centre) - self._centre).tolist())
         method = sitk.ImageRegistrationMethod()
+        method.SetMovingInitialTransform(
+            sitk.AffineTransform(start[:3, :3].ravel().tolist(), start[:3, 3].tolist())
+        )
         method.SetMetricAsMattesMutualInformation(32)
         method.SetMetricFixedMask(self._mask)
         method.SetMetricSamplingStrategy(method.RANDOM)
@@ -106,7 +107,7 @@ class _Pair:
         except RuntimeError:  # ITK's one exception
             return None
         linear = np.reshape(transform.GetMatrix(), (3, 3))
-        return from_matvec(linear, np.array(transform.TransformPoint((0.0, 0.0, 0.0))))
+        return start @ from_matvec(linear, np.array(transform.TransformPoint((0.0, 0.0, 0.0))))
 
 
 def _blurred(head: Head, sigma: float) -> Any:

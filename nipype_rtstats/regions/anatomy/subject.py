@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,14 @@ from nipype_rtstats._types import Array
 from nipype_rtstats.io.images.reading import read_volume
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.regions.anatomy.extra import require_extra
-from nipype_rtstats.regions.anatomy.quality import sharpness
-from nipype_rtstats.regions.anatomy.volumes import Head, check_head, coarse_head, template
+from nipype_rtstats.regions.anatomy.quality import shared_detail
+from nipype_rtstats.regions.anatomy.volumes import Head, check_head, coarse_head, evenly_lit, template
 from nipype_rtstats.regions.registration import Registration
 
-POOR_BELOW = 0.2
-_BRAIN_SIZES = 0.65, 1.25  # along any axis, against the template, which is larger than most
+_LEAST_WITH_A_RUN = 0.13  # of `shared_detail`
+_LEAST_BETWEEN_T1S = 0.4
+_BRAIN_SIZES = 0.65, 1.15  # along any axis, against the template, which is larger than most
+_START_SIZES = 0.8, 0.9  # from its own size, the template's edge settles on the scalp
 _PITCHES = 0.0, -20.0, 20.0  # degrees: heads differ most in how far they nod
 _HEIGHTS = -25.0, 25.0  # mm: a slab's middle need not be the brain's
 
@@ -74,8 +77,12 @@ class Anatomy:
             t1 = self._t1()
             if (key := _digest(t1)) not in _MNI_TO_T1:
                 # The template is the fixed head, so that only the brain is compared.
-                back = _register(template(), t1, _starts(template(), t1), affine=True)
-                _MNI_TO_T1[key] = _of_a_brain(np.linalg.inv(back.matrix), back.quality)
+                brain = template()
+                starts = [start for size in _START_SIZES for start in _starts(brain, t1, size)]
+                back = _register(brain, t1, starts, affine=True)
+                matrix = np.linalg.inv(back.matrix)
+                poor = back.quality < _LEAST_BETWEEN_T1S or not _fits_a_brain(matrix)
+                _MNI_TO_T1[key] = Registration(matrix, back.quality, poor)
             return _MNI_TO_T1[key]
 
     def mni_to_run(self, volume: Array, grid: Grid) -> Registration:
@@ -86,7 +93,7 @@ class Anatomy:
         if self._image is None:
             run = coarse_head(volume, grid, "the run", strip=True)
             found = _register(run, template(), _starts(run, template()), affine=True)
-            return _of_a_brain(found.matrix, found.quality)
+            return replace(found, poor=found.poor or not _fits_a_brain(found.matrix))
         first, second = self.mni_to_t1(), self.t1_to_run(volume, grid)
         quality = min(first.quality, second.quality)
         return Registration(second.matrix @ first.matrix, quality, first.poor or second.poor)
@@ -96,7 +103,7 @@ class Anatomy:
             raise InputError("A region in the T1's space needs the T1. Give it with --anatomy.")
         with self._lock:
             if self._head is None:
-                self._head = coarse_head(*self._image, self._path)
+                self._head = evenly_lit(coarse_head(*self._image, self._path))
             return self._head
 
 
@@ -105,24 +112,23 @@ def _register(fixed: Head, moving: Head, starts: list[Array], *, affine: bool) -
     from nipype_rtstats.regions.anatomy.search import align  # needs the extra
 
     matrix = align(fixed, moving, starts, affine=affine)
-    quality = sharpness(fixed, moving, matrix)
-    return Registration(np.linalg.inv(matrix), quality, quality < POOR_BELOW)
+    quality = shared_detail(fixed, moving, matrix)
+    return Registration(np.linalg.inv(matrix), quality, quality < _LEAST_WITH_A_RUN)
 
 
-def _of_a_brain(from_mni: Array, quality: float) -> Registration:
-    """Judge a transform of the template also by whether a brain can have that size."""
+def _fits_a_brain(from_mni: Array) -> bool:
+    """Tell whether a brain can have the size that a transform gives the template."""
     sizes = np.linalg.svd(from_mni[:3, :3], compute_uv=False)
-    possible = _BRAIN_SIZES[0] < sizes.min() and sizes.max() < _BRAIN_SIZES[1]
-    return Registration(from_mni, quality, bool(quality < POOR_BELOW or not possible))
+    return bool(_BRAIN_SIZES[0] < sizes.min() and sizes.max() < _BRAIN_SIZES[1])
 
 
-def _starts(fixed: Head, moving: Head) -> list[Array]:
+def _starts(fixed: Head, moving: Head, size: float = 1.0) -> list[Array]:
     """Lay centre on centre, at several pitches and heights."""
     own, other = fixed.centre(), moving.centre()
     poses = [(pitch, 0.0) for pitch in _PITCHES] + [(0.0, height) for height in _HEIGHTS]
     starts = []
     for pitch, height in poses:
-        turn = Rotation.from_euler("x", pitch, degrees=True).as_matrix()
+        turn = size * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
         starts.append(from_matvec(turn, other + np.array([0, 0, height]) - turn @ own))
     return starts
 

@@ -1,6 +1,6 @@
 """Heads on coarse, upright grids, as the registration wants them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -15,6 +15,7 @@ from nipype_rtstats.preprocess.mask import automatic_mask
 
 SPACING = 3.0  # mm
 _THINNEST, _WIDEST = 20.0, 600.0  # mm, of a field of view
+_SHADING = 20.0  # mm; the sigma of a coil's uneven sensitivity
 _CRANIUM = 130.0  # mm from the top of a head; below is the face and the neck
 
 
@@ -95,6 +96,23 @@ def coarse_head(values: Array, grid: Grid, name: object, *, strip: bool = False)
     if strip:
         coarse *= _tissue(coarse)
     return Head(coarse, tissue, ndimage.binary_dilation(tissue, iterations=2) & in_view, origin)
+
+
+def evenly_lit(head: Head) -> Head:
+    """Divide out the coil's shading, which can exceed a T1's contrast between tissues."""
+    level = np.median(head.values[head.tissue])
+    values = head.values / np.maximum(local_mean(head.values, head.tissue, _SHADING), 0.2 * level)
+    values = np.clip(values / np.percentile(values[head.tissue], 99.5), 0, 1)
+    return replace(head, values=values.astype(np.float32))
+
+
+def local_mean(values: Array, where: Array, sigma: float) -> Array:
+    """Smooth by `sigma` millimetres, from the voxels of `where` alone."""
+    total, weight = (
+        ndimage.gaussian_filter(each.astype(np.float32), sigma / SPACING)
+        for each in (values * where, where)
+    )
+    return total / np.maximum(weight, 1e-6)
 
 
 def _tissue(coarse: Array) -> Array:
