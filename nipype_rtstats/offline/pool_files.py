@@ -1,0 +1,94 @@
+"""Writing the pooled runs of a task as a folder of results."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nipype_rtstats import __version__
+from nipype_rtstats.io.atomic import write_json
+from nipype_rtstats.io.bids.names import file_labels
+from nipype_rtstats.io.images.reading import read_volume
+from nipype_rtstats.io.images.writing import write_image
+from nipype_rtstats.offline.combining import _FROM_Z_ALONE
+from nipype_rtstats.offline.pooling import Pool
+from nipype_rtstats.pipeline.maps import Layout
+from nipype_rtstats.pipeline.thresholds import Thresholder
+from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.report_files import write_clusters
+from nipype_rtstats.results.summary import SUMMARY_VERSION, read_summary
+from nipype_rtstats.results.writing import write_contrast
+from nipype_rtstats.settings.analysis import Settings
+
+
+def write_pool(
+    pool: Pool, task: str, summary_files: Sequence[Path], folder: OutputFolder, notes: Sequence[str]
+) -> Path:
+    """Threshold and write the pool of these runs, as the first was; return its summary."""
+    runs = {path.parent.name: read_summary(path) for path in summary_files}
+    first, grid = next(iter(runs.values())), pool.grid
+    settings = dict(first["settings"])
+    warnings = [*notes, *pool.warnings, *_cautions(pool, runs)]
+    if settings["threshold"].partition(":")[0] not in _FROM_Z_ALONE:
+        warnings.append(
+            f"{settings['threshold']} applies to single runs, so the default is used here."
+        )
+        settings["threshold"] = Settings().threshold
+    folder.clear()
+
+    contrasts, mask = {}, np.zeros(grid.shape, bool)
+    for name, label in file_labels(list(pool.contrasts)).items():
+        pooled = pool.contrasts[name]
+        index, statistic = pooled.test()
+        statistic = replace(statistic, maps={**statistic.maps, "runs": pooled.n_runs[index]})
+        layout = Layout(grid.shape, index, np.ones(len(index), bool))
+        rule = Settings(threshold=settings["threshold"], one_sided=not pooled.two_sided)
+        tested = Thresholder(rule, grid).apply(name, statistic, layout, 0)
+        entry: dict[str, Any] = {"label": label, "estimable": True, "runs": pool.runs[name]}
+        entry |= write_contrast(tested, label, grid, folder)
+        entry["files"]["clusters"] = write_clusters(tested, label, grid, folder).name
+        contrasts[name] = entry
+        mask |= layout.volume(1.0) > 0
+    background = read_volume(summary_files[0].with_name(first["files"]["boldref"]))[0]
+    files = {
+        "mask": write_image(folder.file("mask.nii.gz"), mask, grid),
+        "boldref": write_image(folder.file("boldref.nii.gz"), background, grid),
+    }
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "package_version": __version__,
+        "source": f"the runs of {task}",
+        "task": task,
+        "runs": list(runs),
+        "weighting": "precision",
+        "settings": settings,
+        **{total: sum(run[total] for run in runs.values()) for total in ("n_volumes", "n_frames")},
+        "n_voxels": int(mask.sum()),
+        "contrasts": contrasts,
+        "stopping": None,
+        "files": {name: path.name for name, path in files.items()},
+        "warnings": warnings,
+    }
+    return write_json(folder.file("summary.json"), summary)
+
+
+def _cautions(pool: Pool, runs: dict[str, dict[str, Any]]) -> list[str]:
+    warnings = [
+        f"{name!r} has a map in only {len(counted)} of the {len(runs)} runs."
+        for name, counted in pool.runs.items()
+        if len(counted) < len(runs)
+    ]
+    if unplaced := [name for name in list(runs)[1:] if not runs[name]["settings"]["reference"]]:
+        warnings.append(
+            f"Placed by the header alone, for want of a reference: {', '.join(unplaced)}. "
+            "Movement between the runs blurs the combined maps."
+        )
+    for name, run in runs.items():
+        if run["settings"]["end_on_stop"] and run["stopping"]:
+            warnings.append(
+                f"{name} was set to end once it showed an effect, "
+                "so the combined p-values are too small."
+            )
+    return warnings
