@@ -7,7 +7,7 @@ from typing import Any
 from nipype_rtstats._types import PathLike
 from nipype_rtstats.cli.display import show_summary
 from nipype_rtstats.cli.terminal import Terminal, sheltered_terminal
-from nipype_rtstats.realtime import Runner, Source
+from nipype_rtstats.realtime import FrameResult, Runner, Source
 from nipype_rtstats.realtime.interrupts import handling
 
 
@@ -40,7 +40,11 @@ def _run(runner: Runner, source: PathLike | Source, terminal: Terminal, total: i
         if result.enough_evidence and not announced:
             announced = True
             terminal.note(f"Enough evidence at volume {result.volume}: the scan can be stopped.")
-        active = sum(tested.n_active for tested in result.maps.values())
-        early = " (provisional)" * any(tested.provisional for tested in result.maps.values())
-        words = f"{active} active voxels{early}, {result.latency_ms:.0f} ms"
-        terminal.status = result.volume + 1, total, words
+        terminal.status = result.volume + 1, total, status_words(result)
+
+
+def status_words(result: FrameResult) -> str:
+    """Say in a few words what a frame has shown."""
+    active = sum(tested.n_active for tested in result.maps.values())
+    early = " (provisional)" * any(tested.provisional for tested in result.maps.values())
+    return f"{active} active voxels{early}, {result.latency_ms:.0f} ms"

@@ -6,6 +6,8 @@ from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.realtime.afni import AfniSource
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.runner import Runner
+from nipype_rtstats.realtime.session.runs import SessionRun
+from nipype_rtstats.realtime.session.session import Session
 from nipype_rtstats.realtime.sinks.base import Sink
 from nipype_rtstats.realtime.sources.base import Source
 from nipype_rtstats.realtime.sources.file import FileSource
@@ -22,6 +24,8 @@ __all__ = [
     "RegionValues",
     "RunInfo",
     "Runner",
+    "Session",
+    "SessionRun",
     "Sink",
     "Source",
 ]

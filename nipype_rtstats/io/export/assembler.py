@@ -45,20 +45,22 @@ class Assembler:
     def __init__(
         self, folder: Path, wanted: str | None = None, missing_timeout: float | None = None
     ) -> None:
-        self._warnings = ExportWarnings()
-        self.warnings, self.warn = self._warnings.warnings, self._warnings.warn
-        self.info: RunInfo | None = None
-        self.last_arrival = -math.inf
         self.n_strays = 0
         self._folder, self._missing_timeout = folder, missing_timeout
         self._reader, self.catalogue = ExportReader(), Catalogue(wanted)
         self.unreadable: dict[Path, InputError] = {}
+        self._at_start: set[str] | None = None
+        self._restart = RestartWatch(self._read_again)
+        self._follow_nothing(ExportWarnings())
+
+    def _follow_nothing(self, warnings: ExportWarnings) -> None:
+        self._warnings, self.warnings, self.warn = warnings, warnings.warnings, warnings.warn
+        self.info: RunInfo | None = None
+        self.last_arrival = -math.inf
         self._followed: Collection | None = None
         self._sequencer: Sequencer | None = None
-        self._at_start: set[str] | None = None
         self._skip = 0
         self._timing = TimingCheck(None)
-        self._restart = RestartWatch(self._read_again)
 
     def resume(self, identity: str, volume: int) -> None:
         """Prefer the series with this identity, and release nothing before `volume`."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from nipype_rtstats.io.export.files import may_be_volume
 
 DEEPEST = 4  # levels below the folder that is given; GE's store has three
-_OUR_FILES = ("checkpoint.npz", "summary.json")
+_OUR_FILES = ("checkpoint.npz", "summary.json", "session.json")
 
 
 def holds_our_results(names: Collection[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,13 @@ from nipype_rtstats.io.limits import check_volume_shape
 from nipype_rtstats.io.run import Frame, Grid, RunInfo
 from nipype_rtstats.offline.whole_series import second_series
 from nipype_rtstats.realtime.afni import AfniSource
+from nipype_rtstats.realtime.afni.visit import AfniVisit
 from nipype_rtstats.realtime.sources.base import Source
 from nipype_rtstats.realtime.sources.file import FileSource
 from nipype_rtstats.realtime.sources.folder import FolderSource
+from nipype_rtstats.realtime.sources.folder_visit import FolderVisit
 from nipype_rtstats.realtime.sources.paired import PairedSource
+from nipype_rtstats.realtime.sources.visit import Visit
 from nipype_rtstats.settings.stream import StreamSettings
 
 _IMAGES = (
@@ -49,6 +53,16 @@ def _open_one(name: PathLike, series: str | None, settings: StreamSettings) -> S
         idle_timeout=idle,
         missing_timeout=settings.missing_timeout,
     )
+
+
+def open_visit(name: PathLike, settings: StreamSettings, saved: dict[str, Any] | None) -> Visit:
+    """Open the source of a session. `saved` is a folder's state, if the session is resumed."""
+    text = os.fspath(name)
+    if text.startswith("afni://"):
+        return AfniVisit(text, allow=settings.allow, idle_timeout=settings.idle_timeout)
+    if "://" in text or Path(name).is_file():
+        raise InputError(f"A session cannot follow {text}. Give a folder or afni://HOST:PORT.")
+    return FolderVisit(Path(name), settings, saved)
 
 
 def describe_array(frame: Frame, affine: ArrayLike | None, settings: StreamSettings) -> RunInfo:

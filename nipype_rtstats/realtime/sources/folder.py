@@ -160,12 +160,11 @@ class FolderSource:
             self._poller.close()
 
     def _follow(self, info: RunInfo) -> Iterator[Frame]:
-        timeout = _silence(info) if self._idle_timeout is None else self._idle_timeout
         while not self._stopped:
             now = self._poll()
             if self._poller.error:
                 self._assembler.warn(f"Cannot list the folder: {self._poller.error.strerror}.")
-            ended = now - self._assembler.last_arrival >= timeout
+            ended = self._has_ended(info, now)
             released = False
             if self._assembler.has_restarted():
                 return
@@ -183,6 +182,10 @@ class FolderSource:
                     self._assembler.finish()
                     return
                 time.sleep(_POLL_INTERVAL)
+
+    def _has_ended(self, info: RunInfo, now: float) -> bool:
+        timeout = _silence(info) if self._idle_timeout is None else self._idle_timeout
+        return now - self._assembler.last_arrival >= timeout
 
     def stop(self) -> None:
         """Make `open` and `frames` return soon. Safe in another thread or a signal handler."""

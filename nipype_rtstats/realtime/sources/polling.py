@@ -78,6 +78,11 @@ class FolderPoller:
         """Stop offering a file."""
         self._unfinished.pop(path, None)
 
+    def offer_again(self, path: Path) -> None:
+        """Offer a file that was done, since it has been written anew."""
+        self._unfinished[path] = _Unfinished((-1, -1), 0.0, 0.0)
+        heapq.heappush(self._retries, (0.0, path))
+
     def close(self) -> None:
         """Stop listening for change events."""
         for listing in self._busy:

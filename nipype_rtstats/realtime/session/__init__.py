@@ -1,0 +1,1 @@
+"""A whole visit to the scanner: run after run, from one source."""

@@ -1,0 +1,67 @@
+"""What follows a run while the next is awaited: its report, its evidence, its place in BIDS."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from nipype_rtstats._errors import RtstatsError
+from nipype_rtstats.realtime.session.bids_export import export_run
+from nipype_rtstats.realtime.session.evidence import Evidence
+from nipype_rtstats.realtime.session.runs import SessionRun
+from nipype_rtstats.realtime.worker import Worker
+
+_ROOM = 1000  # jobs
+_PATIENCE = 600.0  # seconds
+_DRAW = """
+import os, sys
+if hasattr(os, "nice"):
+    os.nice(19)
+from nipype_rtstats.report import write_report
+write_report(sys.argv[1])
+"""
+
+
+class Aftermath:
+    """Does that work on threads of its own, and turns whatever goes wrong into a warning."""
+
+    def __init__(self, out: Path, warn: Callable[[str], None]) -> None:
+        self.evidence = Evidence(out)
+        self._out, self._counted = out, list[SessionRun]()
+        self._combining = Worker("Combining the runs", warn, _ROOM)
+        self._writing = Worker("Writing a run's report or BIDS files", warn, _ROOM)
+
+    def draw_report(self, summary_file: Path) -> None:
+        """Queue a run's report."""
+        self._writing.submit(_draw_in_a_process, summary_file)
+
+    def export(self, run: SessionRun) -> None:
+        """Queue a run's saved volumes, if it has any, for the BIDS data set."""
+        if run.folder and any(run.folder.glob("*bold.nii.gz")):
+            self._writing.submit(export_run, self._out, run)
+
+    def combine(self, runs: Sequence[SessionRun]) -> None:
+        """Bring the evidence up to date with the runs that are done."""
+        done = [run for run in runs if run.state == "done"]
+        if done[: len(self._counted)] != self._counted:  # one is to be repeated
+            self.evidence, self._counted = Evidence(self._out), []
+            self._combining.submit(shutil.rmtree, self._out / "combined", True)
+        for run in done[len(self._counted) :]:
+            self._combining.submit(self.evidence.add, run)
+        self._counted = done
+
+    def finish(self) -> None:
+        """Wait for all of it."""
+        self._combining.close(_PATIENCE)
+        self._writing.close(_PATIENCE)
+
+
+def _draw_in_a_process(summary_file: Path) -> None:
+    """Drawing would hold the interpreter's lock against the next run's frames."""
+    command = [sys.executable, "-P", "-c", _DRAW, str(summary_file)]
+    # In a session of its own, it is spared the Ctrl-C that ends ours.
+    done = subprocess.run(command, capture_output=True, check=False, start_new_session=True)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RtstatsError(f"{summary_file.parent.name}: {cause}")

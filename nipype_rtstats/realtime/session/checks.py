@@ -1,0 +1,56 @@
+"""Checking every run of a session before the subject arrives."""
+
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from nipype_rtstats._errors import InputError, listing
+from nipype_rtstats.io.images.reading import read_volume
+from nipype_rtstats.io.images.writing import write_image
+from nipype_rtstats.io.run import Grid
+from nipype_rtstats.model.paradigm import Paradigm
+from nipype_rtstats.realtime.preflight import _model_for_some_tr, check_open_ended
+from nipype_rtstats.realtime.runner import Runner
+from nipype_rtstats.realtime.session.plan import MapRegion, PlannedRun, blaming
+from nipype_rtstats.realtime.session.schedule import Schedule
+from nipype_rtstats.settings.stream import StreamSettings
+
+_STAND_IN = Grid((16, 16, 16), np.eye(4))
+
+
+def check_runs(schedule: Schedule, is_planned: bool) -> None:
+    """Raise for whatever would not work in any of the runs, and compile all their kernels."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for run in schedule.every_kind():
+            with blaming(f"Run {run.name!r}") if is_planned else nullcontext():
+                _check_run(run, Path(scratch))
+                for region in run.regions:
+                    with blaming(f"The region {region.name!r}"):
+                        _check_region(region, schedule.named(region.run))
+
+
+def _check_run(run: PlannedRun, scratch: Path) -> None:
+    """Make the run's `Runner`, with stand-ins for the images that earlier runs will give."""
+    settings = StreamSettings(**run.options)
+    check_open_ended(settings)
+    if settings.phase or settings.imaginary:
+        raise InputError("A session follows one series at a time. Use rtstats stream for a phase.")
+    squares = np.square(np.indices(_STAND_IN.shape).T - [8, 7, 6]).T
+    head = np.exp(-np.tensordot([0.03, 0.05, 0.08], squares, 1))
+    regions = [write_image(scratch / f"{r.name}.nii", head > 0.1, _STAND_IN) for r in run.regions]
+    changes = {"roi": [*settings.roi, *regions], "dashboard": False}
+    reference = settings.reference or write_image(scratch / "0.nii", head, _STAND_IN)
+    Runner(scratch / "out", **run.options | changes | {"reference": reference}).finish()
+
+
+def _check_region(region: MapRegion, source: PlannedRun) -> None:
+    settings = StreamSettings(**source.options)
+    contrasts = list(_model_for_some_tr(settings, Paradigm.load(settings)).contrasts)
+    if not contrasts:
+        raise InputError(f"The run {source.name!r} has no map. Give it events.")
+    if region.contrast not in contrasts and (region.contrast or len(contrasts) > 1):
+        raise InputError(f"Give it a contrast of {source.name!r}: {listing(contrasts)}.")
+    if "within" in region.rule:
+        read_volume(region.rule["within"])
