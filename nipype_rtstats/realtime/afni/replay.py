@@ -6,7 +6,7 @@ import os
 import socket
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,8 +14,9 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array, PathLike
+from nipype_rtstats.io.images.reading import read_volume
 from nipype_rtstats.io.readers import open_run
-from nipype_rtstats.io.run import Run
+from nipype_rtstats.io.run import Frame, Run, RunInfo
 from nipype_rtstats.realtime.afni.header import DATUMS, write_header
 from nipype_rtstats.realtime.afni.listener import CONTROL_PORT
 from nipype_rtstats.realtime.afni.parser import END_MARKER
@@ -36,6 +37,17 @@ class _Outgoing:
     dtype: str
     n_volumes: int
     pace: float
+
+
+class _Anatomy:
+    """A 3D image as a `Run` of one volume."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._data, grid = read_volume(path)
+        self.info = RunInfo(grid, n_volumes=1)
+
+    def frames(self) -> Iterator[Frame]:
+        yield Frame(0, self._data)
 
 
 def replay_to_afni(
@@ -95,7 +107,7 @@ def _session_files(folder: PathLike) -> list[tuple[PathLike, bool]]:
 
 
 def _prepare(path: PathLike, tr: float | None, anatomy: bool) -> _Outgoing:
-    opened = open_run(path)
+    opened: Run = _Anatomy(path) if anatomy else open_run(path)
     pace = 0.0 if anatomy else opened.info.tr if tr is None else tr
     if pace is None:
         raise InputError(f"{path} does not say what its TR is. Give the pace with --tr.")

@@ -94,7 +94,9 @@ class AfniSource:
             self.open()
             if self._series is None:
                 return
-            yield from self._series.frames(lambda: self._stopped, self.warnings)
+            for frame in self._series.frames(lambda: self._stopped, self.warnings):
+                self._warn_of_further_runs()
+                yield frame
             self._receiver.check()
             if self._series.error:
                 raise self._series.error
@@ -112,11 +114,9 @@ class AfniSource:
         self._receiver.close()
         if self._series is None:
             return
-        if self._receiver.n_runs > 1:
-            self._receiver.warn(
-                f"The AFNI sender began a further run, which is not analysed. {_USE_SESSION}"
-            )
-        elif self._receiver.connected and self._series.header.first_file:
+        self._warn_of_further_runs()
+        is_dimon = bool(self._series.header.first_file)
+        if is_dimon and self._receiver.connected and self._receiver.n_runs == 1:
             self._receiver.warn(
                 "Dimon was still connected, and does not connect again: its further runs are not "
                 f"received. {_USE_SESSION}"
@@ -124,6 +124,12 @@ class AfniSource:
         for error in self._errors:
             self._receiver.warn(
                 f"What an AFNI sender sent besides the run was passed over. {error}"
+            )
+
+    def _warn_of_further_runs(self) -> None:
+        if self._receiver.n_runs > 1:
+            self._receiver.warn(
+                f"The AFNI sender began a further run, which is not analysed. {_USE_SESSION}"
             )
 
     def _linger(self) -> None:
