@@ -150,6 +150,13 @@ class Runner:
                     yield result
                 if self._complete():
                     break
+            self._warn_of_an_early_end()
+
+    def _warn_of_an_early_end(self) -> None:
+        if self._run and self._settings.frames and not self._complete():
+            self._warnings.warn(
+                f"The run ended early, after {self._next} of {self._settings.frames} volumes."
+            )
 
     def _prepare(self, source: Source | PathLike) -> Source:
         """Open a source and claim the output folder, without waiting for a volume.

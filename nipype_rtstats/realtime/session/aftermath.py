@@ -32,6 +32,15 @@ class Aftermath:
         self._combining = Worker("Combining the runs", warn, _ROOM)
         self._writing = Worker("Writing a run's report or BIDS files", warn, _ROOM)
 
+    def catch_up(self, runs: Sequence[SessionRun], with_reports: bool) -> None:
+        """Queue what a killed session may have left undone."""
+        self.combine(runs)
+        for run in runs:
+            for summary_file in run.folder.glob("*summary.json") if run.folder else ():
+                if with_reports and not any(summary_file.parent.glob("*report.html")):
+                    self.draw_report(summary_file)
+                self.export(run)
+
     def draw_report(self, summary_file: Path) -> None:
         """Queue a run's report."""
         self._writing.submit(_draw_in_a_process, summary_file)

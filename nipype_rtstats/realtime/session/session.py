@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from nipype_rtstats._errors import InputError, RtstatsError
 from nipype_rtstats._types import PathLike
+from nipype_rtstats.io.run import RunInfo
 from nipype_rtstats.realtime.dashboard.session import SessionBoard, serve_session
 from nipype_rtstats.realtime.interrupts import handling
 from nipype_rtstats.realtime.result import FrameResult
@@ -98,7 +99,7 @@ class Session:
             opened.enter_context(OutputFolder(out).locked())
             self._record = open_record(self._out, settings.resume, settings.overwrite)
             self._aftermath = Aftermath(self._out, self._warn)
-            self._aftermath.combine(self._record.runs)
+            self._aftermath.catch_up(self._record.runs, settings.report)
             serving = serve_session(self._board, settings, self._warn)
             self.dashboard_url = opened.enter_context(serving)
             self._open = opened.pop_all()
@@ -136,6 +137,8 @@ class Session:
         try:
             self._redact.hide_scan([os.fspath(source)])
             self._visit = open_visit(source, self._settings, self._record.source)
+            if (resumed := self._resumed()) and not isinstance(self._visit, FolderVisit):
+                self._give_up(resumed)  # a connection does not send it again
             self._save()
         except BaseException:
             self.finish()
@@ -165,17 +168,20 @@ class Session:
         number = self._record.unfinished or self._record.next_number()
         self._source = source = visit.next_run()
         prepared_for = self._record.runs[:]
-        turn = self._new_turn(awaited, number, source if resumed else None)
+        turn = self._new_turn(awaited, number, resume=bool(resumed))
         info = None if self._stopped else source.open()
         if info is None:
             turn.withdraw()
             self._turn = None
             return
         with self._lock:
+            if resumed and not _goes_on(turn, info):
+                self._give_up(resumed)
+                resumed, number = None, self._record.next_number()
             planned = awaited if resumed else self._match(visit.description, number)
             if planned is not awaited or prepared_for != self._record.runs:
                 turn.withdraw()
-                turn = self._new_turn(planned, number, None)
+                turn = self._new_turn(planned, number, resume=False)
             self._record.put(replace(turn.progress(), state="running"))
             self._record.unfinished, self._repeat_it = number, False
         self._save()
@@ -190,6 +196,11 @@ class Session:
             failure = self._redact(f"{error}" or type(error).__name__)
         self._conclude(turn, failure)
 
+    def _give_up(self, run: SessionRun) -> None:
+        problem = "The session was interrupted, and the rest of it did not come."
+        self._record.put(replace(run, state="aborted", problem=problem))
+        self._record.unfinished = None
+
     def _match(self, description: str, number: int) -> PlannedRun:
         planned = self._schedule.match(description, self._record.runs)
         if planned is self._schedule.unplanned:
@@ -203,12 +214,12 @@ class Session:
                     self._supersede(run)
         return planned
 
-    def _new_turn(self, planned: PlannedRun, number: int, resumed_from: Source | None) -> Turn:
+    def _new_turn(self, planned: PlannedRun, number: int, *, resume: bool) -> Turn:
         """Make the run's runner; if that fails, one that at least receives and monitors it."""
         entry = SessionRun(planned.name, "waiting", number, folder_of(self._out, number))
         senders = [getattr(sink, "send", sink) for sink in self._sinks]
         make = partial(Turn, sinks=senders, draw_report=self._aftermath.draw_report)
-        mode, warnings = {"resume": bool(resumed_from), "overwrite": True}, list[str]()
+        mode, warnings = {"resume": resume, "overwrite": True}, list[str]()
         try:
             options = options_for(planned, self._record, warnings.append)
             turn = make(replace(entry, task=planned.task), options | mode)
@@ -218,8 +229,6 @@ class Session:
         for warning in warnings:
             turn.warn(warning)
         self._turn, turn.dashboard_url = turn, self.dashboard_url
-        if resumed_from:
-            turn.pass_over_what_is_analysed(resumed_from)
         self._board.attach(number, turn.page)
         return turn
 
@@ -371,6 +380,13 @@ class Session:
             self._write()
         if self._settings.report and any(run.number for run in self._record.runs):
             self.report_file = write_session_report(self._out, self.runs, self._own_warnings())
+
+
+def _goes_on(turn: Turn, info: RunInfo) -> bool:
+    try:
+        return turn.continues(info)
+    except InputError:  # its checkpoint is damaged, or of other settings
+        return False
 
 
 def _of_the_session(shared: dict[str, Any]) -> StreamSettings:

@@ -13,7 +13,7 @@ from nipype_rtstats.pipeline.analysis import Analysis
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.runner import Runner
 from nipype_rtstats.realtime.session.runs import SessionRun
-from nipype_rtstats.realtime.sources.base import Resumable, Source
+from nipype_rtstats.realtime.sources.base import Source
 
 _FEWEST_FRAMES = 10
 _OF_THE_FRAMES, _OF_THE_EVENTS = 0.9, 0.75  # a run that has less was aborted
@@ -56,11 +56,10 @@ class Turn(Runner):
         """Return the run's analysis, once it has begun."""
         return self._run.analysis if self._run else None
 
-    def pass_over_what_is_analysed(self, source: Source) -> None:
-        """Tell a source that is not yet open where a resumed run goes on."""
-        saved = claim.checkpoint if (claim := self._claim_folder("")) else None
-        if saved and saved.identity and isinstance(source, Resumable):
-            source.resume(saved.identity, saved.next_volume)
+    def continues(self, info: RunInfo) -> bool:
+        """Tell whether a series may be the one that this turn's checkpoint is of."""
+        saved = claim.checkpoint if (claim := self._claim_folder(info.prefix)) else None
+        return saved is None or saved.identity == info.identity
 
     def withdraw(self) -> None:
         """Give up a turn for which no scan came."""

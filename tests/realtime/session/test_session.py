@@ -1,6 +1,7 @@
 """Run after run from a folder, as an operator would have it."""
 
 import json
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -226,3 +227,23 @@ def test_a_plan_is_checked_whole_before_the_start(text, message):
     with pytest.raises(InputError, match=message):
         Session("visit", plan="plan.toml")
     assert not Path("visit").exists()
+
+
+def test_an_interrupted_run_that_is_gone_does_not_swallow_the_next():
+    session = Session("visit", frames=20, runs=1, **QUICK)
+    results = session.run("export")
+    scan(1, 5)
+    for _, result in results:
+        if result.volume == 4:
+            session.stop()
+    shutil.rmtree("export/Doe/1")
+    session = Session("visit", frames=20, runs=1, resume=True, **QUICK)
+    assert follow(session, lambda: scan(2)) == {2: [*range(20)]}
+    assert states(session) == [("run", "aborted"), ("run", "done")]
+    assert "ended early" not in repr(summary("visit/run-02")["warnings"])
+
+
+def test_a_stream_warns_of_an_early_end():
+    scan(1, 12)
+    words = "--frames", 20, "--idle-timeout", 0.1, "--mask", "all", "--no-report"
+    assert "after 12 of 20 volumes" in rtstats("stream", "export", "--out", "live", *words)
