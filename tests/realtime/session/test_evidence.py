@@ -202,7 +202,7 @@ def test_the_bids_export_fits_as_the_stream_did(scan, tmp_path, monkeypatch):
 
     fit = tmp_path / "fit"
     rtstats("bids", out / "bids", fit, "participant", "--method=ols", "--discard=2", "--no-report")
-    fitted = read(fit / "sub-01/func", contrast="7")
+    fitted = nib.load(next(fit.rglob("*run-02_contrast-7_stat-z_statmap.nii.gz"))).get_fdata()
     np.testing.assert_allclose(fitted, read(run.folder, contrast="7"), atol=1e-4)
 
     def no_links(*_):
