@@ -85,6 +85,27 @@ def stream(source: str, out: str, **options: Any) -> None:
     follow(source, out, chosen(options, StreamSettings))
 
 
+@main.command(cls=CommandWithOptions, kinds=[StreamSettings])
+@click.argument("source")
+@out_option
+@click.option("--plan", metavar="FILE", help="A TOML file with the runs in order.")
+@click.option("--runs", type=click.IntRange(1), metavar="N", help="End after this many runs.")
+@config_option
+def session(source: str, out: str, plan: str | None, runs: int | None, **options: Any) -> None:
+    """Analyse run after run, from one start before the subject arrives.
+
+    \b
+      rtstats session export --events events.tsv --dashboard --out visit
+      rtstats session export --plan plan.toml --dashboard --out visit
+
+    SOURCE is a folder that a scanner fills, or afni://HOST:PORT to listen on. The options are
+    those of stream, and hold for every run unless the plan says otherwise.
+    """
+    from nipype_rtstats.cli.session import follow_session
+
+    follow_session(source, out, plan, runs, chosen(options, StreamSettings))
+
+
 @main.command(cls=CommandWithOptions, kinds=[StudySettings, Settings], skip=FROM_THE_DATASET)
 @click.argument("bids_dir")
 @click.argument("out")
@@ -102,6 +123,29 @@ def bids(bids_dir: str, out: str, level: str, **options: Any) -> None:
     from nipype_rtstats.cli.study import run_bids
 
     run_bids(bids_dir, out, study, shared)
+
+
+@main.command()
+@click.argument("map_file", metavar="MAP")
+@click.option("--out", required=True, metavar="FILE", help="The mask to write: .nii or .nii.gz.")
+@click.option("--voxels", type=int, metavar="N", help="The best N voxels. Default: the best 100.")
+@click.option("--sphere", type=float, metavar="MM", help="A sphere of this radius at the peak.")
+@click.option("--cluster", type=float, metavar="Z", help="The peak's cluster at this threshold.")
+@click.option("--within", metavar="FILE", help="A search region in the map's space, on any grid.")
+@click.option("--negative", is_flag=True, help="Look for the lowest values instead.")
+def roi(map_file: str, out: str, **rule: Any) -> None:
+    """Make a region from a map.
+
+    \b
+      rtstats roi z.nii.gz --voxels 50 --out hand.nii.gz
+      rtstats roi z.nii.gz --sphere 8 --within motor.nii.gz --out hand.nii.gz
+
+    MAP is a 3D map, thresholded or not. Give the region to --roi.
+    """
+    from nipype_rtstats.cli.roi import show_region
+    from nipype_rtstats.regions.from_map import region_from_map
+
+    show_region(region_from_map(map_file, out, **rule), map_file, rule["voxels"])
 
 
 @main.command()

@@ -20,6 +20,7 @@ from nipype_rtstats.interfaces.diagnostics import (
 )
 from nipype_rtstats.interfaces.maps import CompareMaps, NullDof, SpatialSmoothness
 from nipype_rtstats.interfaces.realign import Realign
+from nipype_rtstats.interfaces.regions import MakeRegion, RegisterRegions
 from nipype_rtstats.interfaces.results import CombineRuns, MakeReport, SaveResults
 from nipype_rtstats.interfaces.simulation import Simulate
 from nipype_rtstats.interfaces.thresholds import RandomFieldThreshold, ThresholdMap
@@ -39,11 +40,13 @@ __all__ = [
     "FitTTest",
     "LambdaSweep",
     "MakeDesign",
+    "MakeRegion",
     "MakeReport",
     "NullDof",
     "PermutationThreshold",
     "RandomFieldThreshold",
     "Realign",
+    "RegisterRegions",
     "SaveResults",
     "Simulate",
     "SpatialSmoothness",

@@ -1,6 +1,7 @@
 """Nipype traits made from the declared options."""
 
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import (
@@ -13,6 +14,7 @@ from nipype.interfaces.base import (
 
 from nipype_rtstats._options import Option, Options
 from nipype_rtstats.interfaces.hashing import ThoroughInputSpec
+from nipype_rtstats.settings.region_specs import RegionSpec, counted_from
 
 
 def input_file(desc: str = "", **metadata: Any) -> Any:
@@ -20,7 +22,25 @@ def input_file(desc: str = "", **metadata: Any) -> Any:
     return File(exists=True, resolve=True, desc=desc, **metadata)
 
 
-def _trait(option: Option) -> Any:
+class _Region(traits.TraitType):
+    """A value of ``roi``, whose file must exist. A relative path counts from where it is set."""
+
+    info_text = (
+        "an existing file, NAME=FILE, NAME=anat:FILE, NAME=mni:FILE or NAME=mni:X,Y,Z,RADIUS"
+    )
+
+    def validate(self, inputs: Any, name: str, value: Any) -> str:
+        if isinstance(value, str | Path):
+            text = counted_from(Path.cwd(), str(value))
+            path = RegionSpec.parse(text).path
+            if path is None or Path(path).is_file():
+                return text
+        return self.error(inputs, name, value)
+
+
+def _trait(name: str, option: Option) -> Any:
+    if name == "roi":
+        return InputMultiObject(traits.Either(input_file(), _Region()), desc=option.help)
     words = [traits.Enum(*option.choices)] if option.choices else []
     kinds = {
         "file": [*words, input_file(), *[Directory(exists=True, resolve=True)] * option.folder],
@@ -40,7 +60,7 @@ def with_options(kind: type[Options], names: Iterable[str]) -> Callable[[Any], A
 
     def add(spec: Any) -> Any:
         for name in names:
-            spec.add_class_trait(name, _trait(kind.declared()[name]))
+            spec.add_class_trait(name, _trait(name, kind.declared()[name]))
         return spec
 
     return add

@@ -13,6 +13,7 @@ from nipype_rtstats.io.images.image_file import open_image
 from nipype_rtstats.io.images.reading import read_volume
 from nipype_rtstats.io.tables.numeric import read_numbers
 from nipype_rtstats.report import charts, figures
+from nipype_rtstats.report.outlines import regions_section
 from nipype_rtstats.report.prose import methods_paragraph
 from nipype_rtstats.report.slices import Scale, Slicer, z_scale
 from nipype_rtstats.results.summary import read_summary
@@ -66,6 +67,8 @@ def write_page(summary_file: Path, path: Path | None) -> Path:
             "quality": _quality(table),
             "diagnostics": _diagnostics(_OF_THE_RUN, files, slicer),
         }
+        if regions := _region_files(summary, folder):
+            one_run["regions"] = regions_section(regions, background, grid)
     paragraph, works = methods_paragraph(summary)
     template = _TEMPLATES.get_template("report.html.j2")
     page = template.render(
@@ -73,6 +76,13 @@ def write_page(summary_file: Path, path: Path | None) -> Path:
     )
     prefix = summary_file.name.removesuffix("summary.json")
     return write_text(path or folder / f"{prefix}report.html", page)
+
+
+def _region_files(summary: dict[str, Any], folder: Path) -> dict[str, Path]:
+    """Find the run's regions. Results that were copied elsewhere may have come without them."""
+    entries = summary.get("regions", {})
+    paths = {name: folder / entry["file"] for name, entry in entries.items() if entry["file"]}
+    return {name: path for name, path in paths.items() if path.is_file()}
 
 
 def _read_own_table(path: Path) -> dict[str, Array]:

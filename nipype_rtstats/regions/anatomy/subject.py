@@ -15,7 +15,13 @@ from nipype_rtstats.io.images.reading import read_volume
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.regions.anatomy.extra import require_extra
 from nipype_rtstats.regions.anatomy.quality import shared_detail
-from nipype_rtstats.regions.anatomy.volumes import Head, check_head, coarse_head, evenly_lit, template
+from nipype_rtstats.regions.anatomy.volumes import (
+    Head,
+    check_head,
+    coarse_head,
+    evenly_lit,
+    template,
+)
 from nipype_rtstats.regions.registration import Registration
 
 _LEAST_WITH_A_RUN = 0.13  # of `shared_detail`
@@ -24,9 +30,6 @@ _BRAIN_SIZES = 0.65, 1.15  # along any axis, against the template, which is larg
 _START_SIZES = 0.8, 0.9  # from its own size, the template's edge settles on the scalp
 _PITCHES = 0.0, -20.0, 20.0  # degrees: heads differ most in how far they nod
 _HEIGHTS = -25.0, 25.0  # mm: a slab's middle need not be the brain's
-
-# Each run of a session makes its own `Anatomy`, of the same T1.
-_MNI_TO_T1: dict[bytes, Registration] = {}
 
 
 class Anatomy:
@@ -46,6 +49,7 @@ class Anatomy:
         if self._image is not None:
             check_head(*self._image, t1)
         self._head: Head | None = None
+        self._from_mni: Registration | None = None
         self._last: tuple[bytes, Registration] | None = None
         self._lock = threading.RLock()
 
@@ -75,15 +79,15 @@ class Anatomy:
         """Register the template to the T1, with an affine transform."""
         with self._lock:
             t1 = self._t1()
-            if (key := _digest(t1)) not in _MNI_TO_T1:
+            if self._from_mni is None:
                 # The template is the fixed head, so that only the brain is compared.
                 brain = template()
                 starts = [start for size in _START_SIZES for start in _starts(brain, t1, size)]
                 back = _register(brain, t1, starts, affine=True)
                 matrix = np.linalg.inv(back.matrix)
                 poor = back.quality < _LEAST_BETWEEN_T1S or not _fits_a_brain(matrix)
-                _MNI_TO_T1[key] = Registration(matrix, back.quality, poor)
-            return _MNI_TO_T1[key]
+                self._from_mni = Registration(matrix, back.quality, poor)
+            return self._from_mni
 
     def mni_to_run(self, volume: Array, grid: Grid) -> Registration:
         """Register the template to one volume of a run, by way of the T1 if there is one.

@@ -85,7 +85,9 @@ def coarse_head(values: Array, grid: Grid, name: object, *, strip: bool = False)
     origin = corners.min(axis=0)
     shape = tuple((np.ptp(corners, axis=0) / SPACING + 1.001).astype(int))
     to_voxels = np.linalg.solve(grid.affine, from_matvec(SPACING * np.eye(3), origin))
-    coarse = ndimage.affine_transform(values, to_voxels, output_shape=shape, order=1, mode="nearest")
+    coarse = ndimage.affine_transform(
+        values, to_voxels, output_shape=shape, order=1, mode="nearest"
+    )
     in_view = ndimage.affine_transform(
         np.ones(grid.shape, bool), to_voxels, output_shape=shape, order=0
     )
