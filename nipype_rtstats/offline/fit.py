@@ -21,6 +21,7 @@ from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.pipeline.steps.estimate import KeepFrames
 from nipype_rtstats.pipeline.thresholds import needs_resampling, needs_whole_run
+from nipype_rtstats.regions.checks import check_spaces
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.privacy import Redactor
 from nipype_rtstats.results.writing import no_map_reason, write_results
@@ -41,6 +42,7 @@ def fit_run(
     `progress` is called with the steps done and their total.
     """
     run, paradigm = open_whole_run(source, settings), paradigm or Paradigm.load(settings)
+    check_spaces(settings)
     folder = OutputFolder(out, run.info.prefix)
     sources = [source] if isinstance(source, str | os.PathLike) else source
     with folder.locked():

@@ -7,6 +7,7 @@ import numpy as np
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
+from nipype_rtstats.io.images.reading import read_on_grid
 from nipype_rtstats.io.images.writing import write_series
 from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.tables.numeric import write_table
@@ -26,10 +27,9 @@ def realign_run(source: RunPaths, out: Path, settings: Settings) -> tuple[Path, 
     first = first_good_frame((f for f in run.frames() if f.volume >= settings.discard), info)
     if first is None or first.data.dtype.kind == "c":
         raise InputError(f"{info.name} has no real-valued volume after those that are discarded.")
-    head, threads = (
-        Head.find(settings, info.grid, first.data, np.zeros(0, int)),
-        settings.threads or 1,
-    )
+    reference = read_on_grid(settings.reference, info.grid) if settings.reference else first.data
+    head = Head(np.array(first.data, order="F"), reference, np.zeros(0, int))
+    threads = settings.threads or 1
     screen = FrameScreen(info.grid.shape, info.slice_axis)
     voxels = ScreenVoxels(head, threads)
     realign = Realign(head, info.grid, voxels.screen, threads)

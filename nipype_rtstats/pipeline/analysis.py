@@ -20,6 +20,7 @@ from nipype_rtstats.pipeline.screen import WILDLY_SCALED, FrameScreen, Verdict
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Delivery, WorkingFrame, channels_of
 from nipype_rtstats.pipeline.steps.prepare import check_reference
+from nipype_rtstats.regions.locator import Locator
 
 _OUT_OF_ROWS = "The design or confound table has only"
 
@@ -52,6 +53,7 @@ class Analysis:
         self.log = RunLog([*setup.info.warnings, *setup.model.warnings])
         self.pipeline: Pipeline | None = None
         self.pushed: list[Event] = []
+        self._registrations: dict[str, Array] = {}
 
     def push(self, frame: Frame) -> bool:
         """Take the next frame; return False if it is discarded, or censored by number."""
@@ -164,16 +166,24 @@ class Analysis:
             row["latency_ms"] = before["latency_ms"]
         self.pipeline.take(self._working(frames[-1]))
 
-    def _make_pipeline(self, first: Array, index: Array | None = None) -> Pipeline:
+    def _make_pipeline(self, first: Array, saved: Mapping[str, Array] | None = None) -> Pipeline:
+        grid, index = self.setup.info.grid, saved["index"] if saved else None
+        locator = Locator(first, grid)
+        locator.restore(unnest("registration", saved or {}))
+
         def make(setup: Setup) -> Pipeline:
-            head = Head.find(setup.settings, setup.info.grid, as_analysed(first, setup), index)
-            if self._live and setup.settings.reference:  # or every frame would be left out
-                check_reference(head, setup.info.grid)
+            settings, volume = setup.settings, as_analysed(first, setup)
+            head = Head.find(settings, grid, volume, index, setup.regions, locator)
+            if self._live and settings.reference and settings.realign:
+                check_reference(head, grid)  # or every frame would be left out
             return Pipeline(setup, head, self.log, self._deliver)
 
-        if not self._live:
-            return make(self._given)
-        pipeline, warnings = as_far_as_possible(self._given, make)
+        if self._live:
+            pipeline, warnings = as_far_as_possible(self._given, make)
+        else:
+            pipeline, warnings = make(self._given), []
+        self._registrations = locator.state()
+        warnings += pipeline.head.warnings
         self.log.warnings += [text for text in warnings if text not in self.log.warnings]
         self.setup = pipeline.setup
         if self.setup is not self._given:
@@ -185,6 +195,17 @@ class Analysis:
         """Whether the stopping rule has ended the run."""
         rule = self.pipeline.stopping if self.pipeline else None
         return self.setup.settings.end_on_stop and rule is not None and rule.met_at is not None
+
+    @property
+    def reference_to_run(self) -> Array:
+        """What takes the reference's millimetres to the maps' (4 x 4); without one, no change."""
+        found = self.pipeline.head.registration if self.pipeline else None
+        return found.matrix if found else np.eye(4)
+
+    @property
+    def region_masks(self) -> dict[str, Array]:
+        """Each region as booleans on the run's grid, made anew; empty until they are placed."""
+        return self.pipeline.head.region_masks() if self.pipeline else {}
 
     def maps(self) -> dict[str, ContrastMap]:
         """Return the map of every contrast that can be estimated so far."""
@@ -216,6 +237,7 @@ class Analysis:
             return notes, {}
         head = self.pipeline.head
         arrays = {"first": head.first, "index": head.index, "rows": log.rows[:]}
+        arrays |= nest("registration", self._registrations)
         return notes, arrays | nest("screen", self._screen.state()) | self.pipeline.state()
 
     def restore(self, notes: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
@@ -226,7 +248,7 @@ class Analysis:
         if "first" in arrays:
             log.rows = list(arrays["rows"])
             self._screen.restore(unnest("screen", arrays))
-            self.pipeline = self._make_pipeline(arrays["first"], arrays["index"])
+            self.pipeline = self._make_pipeline(arrays["first"], arrays)
             self.pipeline.restore(arrays)
         log.warnings[:] = notes["warnings"]
 

@@ -50,9 +50,12 @@ def _fallbacks(settings: Settings, paradigm: Paradigm) -> Iterator[_Fallback]:
     if settings.is_set("mask"):
         yield _Fallback("--mask, so the head is found in the first good volume", _without("mask"))
     if settings.realign:
-        yield _Fallback("realignment", _without("realign", "reference", "motion_regressors"))
+        yield _Fallback("realignment", _without("realign", "motion_regressors"))
     if settings.reference:
-        yield _Fallback("--reference, for the first good volume", _without("reference"))
+        outcome = "--reference, for the first good volume"
+        if settings.roi:
+            outcome += ", so REGIONS DO NOT FOLLOW THE HEAD"
+        yield _Fallback(outcome, _without("reference"))
     if paradigm.confounds:
         options = _without("confounds", "confound_columns")
         yield _Fallback("the confounds", options, {"confounds": {}})

@@ -10,7 +10,7 @@ from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.pipeline.step import WorkingFrame
 from nipype_rtstats.preprocess.rigid import MOTION_NAMES
 
-_UNKNOWN = RegionValues(math.nan, math.nan, math.nan)
+UNKNOWN_VALUES = RegionValues(math.nan, math.nan, math.nan)
 
 
 def left_out_warning(volume: int, fault: str) -> str:
@@ -24,7 +24,7 @@ def left_out_frame(
     """Make a censored frame with every measure that the others have, unknown or as it last was."""
     settings = setup.settings
     frame = WorkingFrame(volume, complete_at, [], np.zeros((0, 0)), censored=True)
-    frame.regions = dict.fromkeys(setup.regions, _UNKNOWN)
+    frame.regions = dict.fromkeys(setup.regions, UNKNOWN_VALUES)
     if settings.realign:
         frame.motion = np.array([last_row.get(name, 0.0) for name in MOTION_NAMES])
     if settings.robust:

@@ -50,7 +50,7 @@ class Pipeline:
             "motion_timing": CheckMotionTiming(setup, log) if realign else None,
             "smooth": Smooth(head, grid, settings.fwhm, threads) if settings.fwhm else None,
             "quality": self.quality,
-            "regions": MeasureRegions(setup) if setup.regions else None,
+            "regions": MeasureRegions(setup, head) if setup.regions else None,
             "weigh": WeighFrame(head) if settings.robust else None,
             "estimate": self.estimate,
             "threshold": self.threshold,

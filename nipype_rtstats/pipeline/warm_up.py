@@ -9,6 +9,7 @@ from nipype_rtstats.model.contrasts import needs_one_row
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.pipeline.analysis import Analysis
 from nipype_rtstats.pipeline.setup import Setup
+from nipype_rtstats.regions.registration import register
 from nipype_rtstats.settings.analysis import Settings
 
 TINY_GRID = Grid((8, 8, 8), np.diag([3.0, 3.0, 3.0, 1.0]))
@@ -31,6 +32,8 @@ def warm_up(settings: Settings) -> None:
         if volume + 1 >= _LEAST_FRAMES and analysis.maps():
             break
     analysis.state()
+    if settings.reference:
+        register(noise[0], TINY_GRID, noise[1], TINY_GRID)
     meter = RegionMeter({"a": np.arange(3)}, np.array([False]))
     for data in noise[:8]:
         meter.update(data.ravel(), np.ones(1), baseline=True, use=True)

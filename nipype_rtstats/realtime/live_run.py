@@ -14,6 +14,7 @@ from nipype_rtstats.pipeline.fallbacks import workable_setup
 from nipype_rtstats.pipeline.step import Delivery, WorkingFrame
 from nipype_rtstats.realtime.backlog import Backlog
 from nipype_rtstats.realtime.dashboard import RunState
+from nipype_rtstats.realtime.frame_buffer import FrameBuffer
 from nipype_rtstats.realtime.pushed_events import PushedEvents
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.sinks.fan_out import FanOut
@@ -21,6 +22,7 @@ from nipype_rtstats.realtime.storage.checkpoint import describe_run
 from nipype_rtstats.realtime.storage.claim import FolderClaim
 from nipype_rtstats.realtime.storage.writer import RunWriter
 from nipype_rtstats.realtime.warning_log import WarningLog
+from nipype_rtstats.regions.checks import needs_registration
 from nipype_rtstats.settings.stream import StreamSettings
 
 
@@ -60,12 +62,29 @@ class LiveRun(Delivery):
         self._backlog = Backlog(self._tr)
         self._result: FrameResult | None = None
         self._writer: RunWriter | None = None
+        self._buffer = FrameBuffer(self.push)
+        self._registers = needs_registration(settings, setup.regions.values(), info.grid)
         if claim and self._resumed:
             self.analysis.add_events(claim.pushed_events())
             self.analysis.restore(self._resumed.notes, self._resumed.arrays)
         links.warnings.save_in(self.analysis.log.warnings)
         if self._resumed and info.identity:
             self._start_writing(None)
+
+    def offer(self, frame: Frame) -> list[FrameResult]:
+        """Do as `push`, but wait for no registration; return the results that are ready, in order.
+
+        Until the head is found, frames queue for another thread, which publishes and stores them
+        as soon as it can. Call `catch_up` after the last one.
+        """
+        if self._registers and self.analysis.pipeline is None:
+            return self._buffer.add(frame)
+        earlier = self.catch_up()
+        return [*earlier, result] if (result := self.push(frame)) else earlier
+
+    def catch_up(self) -> list[FrameResult]:
+        """Wait for the frames that `offer` has queued; return the results not yet given."""
+        return self._buffer.drain()
 
     def push(self, frame: Frame) -> FrameResult | None:
         """Analyse, show and store a frame; return its result if it has one."""
@@ -128,6 +147,7 @@ class LiveRun(Delivery):
 
     def finish(self) -> Path | None:
         """Write the final results; return their summary, if there is one."""
+        self.catch_up()
         end = self._time_after(self.analysis.log.next_volume - 1)
         if late := sum(event.onset > end for event in self.analysis.pushed):
             self._links.warnings.warn(f"{late} pushed event(s) start after the run's end.")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from nipype_rtstats._errors import InputError
-from nipype_rtstats.io.images.reading import read_on_grid, read_volume
 from nipype_rtstats.io.readers import open_run
 from nipype_rtstats.io.run import RunInfo
 from nipype_rtstats.model.build import Model, build_model
@@ -16,9 +15,10 @@ from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.pipeline.steps.stop import check_rule
 from nipype_rtstats.pipeline.thresholds import needs_whole_run
 from nipype_rtstats.pipeline.warm_up import TINY_GRID
-from nipype_rtstats.preprocess.realign import Realigner
 from nipype_rtstats.realtime.sources.file import FileSource
+from nipype_rtstats.regions.checks import check_spaces, prepare_spaces
 from nipype_rtstats.regions.masks import read_mask, read_regions
+from nipype_rtstats.regions.placement import check_in_view
 from nipype_rtstats.settings.analysis import RESPONSE_FROM_DATA
 from nipype_rtstats.settings.stream import StreamSettings
 
@@ -34,16 +34,16 @@ def check_before_scan(settings: StreamSettings, paradigm: Paradigm) -> None:
     model = _model_for_some_tr(settings, paradigm)
     if model.n_rows is not None:
         _check_rows(settings, model.n_rows)
-    regions = read_regions(settings.roi, None)
-    n_voxels = len(read_mask(settings.mask, None)) if _mask_is_a_file(settings) else None
+    regions = read_regions(settings.region_specs())
+    n_voxels = read_mask(settings.mask).n_voxels if _mask_is_a_file(settings) else None
     if settings.stop_on:
         check_rule(settings, model.contrasts, regions, n_voxels or math.inf)
     if settings.window and n_voxels:
         check_window(settings.window, n_voxels)
-    if settings.reference:
-        _check_reference(settings.reference)
+    check_spaces(settings)
     if (second := settings.phase or settings.imaginary) and Path(second).is_file():
         open_run(second, settings.phase_series)
+    prepare_spaces(settings)
 
 
 def check_open_ended(settings: StreamSettings) -> None:
@@ -62,10 +62,9 @@ def check_finished_run(settings: StreamSettings, paradigm: Paradigm, source: Fil
     setup = Setup.check(settings, paradigm, info)
     if settings.detector.needs_phase() and (first := next(source.frames(), None)):
         as_analysed(first.data, setup)
-    if _mask_is_a_file(settings):
-        read_mask(settings.mask, info.grid)
-    if settings.reference:
-        read_on_grid(settings.reference, info.grid)
+    masks = [read_mask(settings.mask)] if _mask_is_a_file(settings) else []
+    for given in [*dict.fromkeys(setup.regions.values()), *masks]:
+        check_in_view(given, settings, info.grid)
 
 
 def _mask_is_a_file(settings: StreamSettings) -> bool:
@@ -95,14 +94,6 @@ def _check_rows(settings: StreamSettings, n_rows: int) -> None:
             f"{tables} has {n_rows} rows, but the run has at least {needed} volumes. Give one row "
             "per volume, discarded ones included."
         )
-
-
-def _check_reference(path: str) -> None:
-    volume, grid = read_volume(path)
-    try:
-        Realigner(abs(volume) if volume.dtype.kind == "c" else volume, grid.affine)
-    except InputError as error:
-        raise InputError(f"{path} cannot be the reference. {error}") from error
 
 
 def _refuse_whole_run_steps(settings: StreamSettings) -> None:

@@ -1,6 +1,7 @@
 """Rigid registration of two images of one head, of like contrast and on any grids."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import ndimage
@@ -14,11 +15,14 @@ from nipype_rtstats.regions.resampling import carry, in_view
 __all__ = ["Registration", "carry", "judge", "register"]
 
 _COARSE_FWHMS = (20.0, 10.0)  # mm; the realigner's own comes last
-_DETAIL = (2.0, 6.0)  # mm; the sigmas between which lies what tells one head from another
-_SHADING = 15.0  # mm; the sigma of a coil's uneven sensitivity
-_LEAST_QUALITY = 0.6
+_DETAIL = (1.5, 4.0)  # mm; the sigmas between which lies what tells one head from another
+_LEAST_SHADED = 500  # voxels that can show a coil's uneven sensitivity
+# One head in two protocols gave 0.53 and more, and two heads 0.39 at most.
+_LEAST_QUALITY = 0.5
 _LEAST_OVERLAP = 0.25  # of the smaller head
 _LEAST_VOXELS = 20
+_FINEST = 2.3  # mm; smaller voxels cost time, and show nothing that the smoothing keeps
+_LEAST_HALVED = 48  # voxels along an axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +52,18 @@ def register(image: Array, image_grid: Grid, run: Array, run_grid: Grid) -> Regi
     """
     pair = _Pair(image, image_grid, run, run_grid)
     centred = np.eye(4)
-    centred[:3, 3] = _centre(pair.image_head, image_grid) - _centre(pair.run_head, run_grid)
+    centred[:3, 3] = pair.offset
     found = [np.eye(4), centred]
     for fwhm in _COARSE_FWHMS:
-        coarse = Realigner(pair.run, run_grid.affine, fwhm=fwhm)
+        coarse = Realigner(pair.run, pair.grid.affine, fwhm=fwhm)
         found = coarse.locate(pair.image, image_grid.affine, found)
     # Heavy smoothing can lead a thin slab astray, so the headers get a second chance.
-    fine = Realigner(pair.run, run_grid.affine)
+    fine = Realigner(pair.run, pair.grid.affine)
     found = _distinct(fine.locate(pair.image, image_grid.affine, [*found, np.eye(4)]))
     best = max((pair.judge(np.linalg.inv(matrix)) for matrix in found), key=_quality)
     if best.quality <= 0:
         return pair.judge(np.eye(4))
-    shaded = Realigner(pair.run_shaded_like_image(best.matrix), run_grid.affine)
+    shaded = Realigner(pair.run_shaded_like_image(best.matrix), pair.grid.affine)
     (last,) = shaded.locate(pair.image, image_grid.affine, [np.linalg.inv(best.matrix)])
     return pair.judge(np.linalg.inv(last))
 
@@ -81,24 +85,26 @@ class _Pair:
     """Two images, compared on the run's grid where both show something."""
 
     def __init__(self, image: Array, image_grid: Grid, run: Array, run_grid: Grid) -> None:
-        self.image, self.run = finite_magnitude(image), finite_magnitude(run)
-        self.image_head, self.run_head = automatic_mask(self.image), automatic_mask(self.run)
-        self._image_grid, self._grid = image_grid, run_grid
-        ratio = np.prod(image_grid.voxel_size) / np.prod(run_grid.voxel_size)
-        self._smaller_head = min(self.image_head.sum() * ratio, self.run_head.sum())
+        self.image, self._image_grid = finite_magnitude(image), image_grid
+        self.run, self.grid = _coarser(finite_magnitude(run), run_grid)
+        small, small_grid = _coarser(self.image, image_grid)
+        image_head, self._head = automatic_mask(small), automatic_mask(self.run)
+        self.offset = _centre(image_head, small_grid) - _centre(self._head, self.grid)
+        ratio = np.prod(small_grid.voxel_size) / np.prod(self.grid.voxel_size)
+        self._smaller_head = min(image_head.sum() * ratio, self._head.sum())
 
     def _moved(self, matrix: Array) -> tuple[Array, Array]:
-        moved = carry(self.image, self._image_grid, matrix, self._grid, labels=False)
-        return moved, in_view(self._image_grid, matrix, self._grid)
+        moved = carry(self.image, self._image_grid, matrix, self.grid, labels=False)
+        return moved, in_view(self._image_grid, matrix, self.grid)
 
     def _blurred(self, volume: Array, sigma: float) -> Array:
-        sigmas = sigma / self._grid.voxel_size
+        sigmas = sigma / self.grid.voxel_size
         return ndimage.gaussian_filter(volume.astype(np.float32), sigmas, truncate=3)
 
     def judge(self, matrix: Array) -> Registration:
         """Correlate the images' detail in the head. Whole images agree wherever two blobs meet."""
         moved, seen = self._moved(matrix)
-        shared = seen & self.run_head
+        shared = seen & self._head
         if shared.sum() < max(_LEAST_OVERLAP * self._smaller_head, _LEAST_VOXELS):
             return Registration(matrix, 0.0, poor=True)
         fine, broad = (
@@ -111,12 +117,35 @@ class _Pair:
         return Registration(matrix, quality, poor=quality < _LEAST_QUALITY)
 
     def run_shaded_like_image(self, matrix: Array) -> Array:
-        """Give the run the image's slow changes of brightness, which would pass for a shift."""
+        """Give the run the image's slow changes of brightness, which would pass for a shift.
+
+        They are a quadratic, fitted away from the head's edge, where a shift would pass for them.
+        """
         moved, seen = self._moved(matrix)
-        shared = seen & self.run_head
-        wanted, own = (self._blurred(np.abs(v) * shared, _SHADING) for v in (moved, self.run))
-        floor = 1e-3 * own.max()  # far from the head, the gain is the overall one
-        return self.run * (wanted * (own.sum() / wanted.sum()) + floor) / (own + floor)
+        inner = ndimage.binary_erosion(seen & self._head, iterations=2)
+        if inner.sum() < _LEAST_SHADED:
+            return self.run
+        axes = np.meshgrid(
+            *(np.linspace(-1, 1, n) for n in inner.shape), indexing="ij", sparse=True
+        )
+        terms = [a * b for a, b in combinations_with_replacement([1.0, *axes], 2)]
+        design = np.column_stack([(term * self.run)[inner] for term in terms])
+        weights = np.linalg.lstsq(design, moved[inner], rcond=None)[0]
+        gain = sum(weight * term for weight, term in zip(weights, terms, strict=True))
+        usual = np.median(gain[inner])
+        return self.run * np.clip(gain / usual, 1 / 3, 3) if usual > 0 else self.run
+
+
+def _coarser(volume: Array, grid: Grid) -> tuple[Array, Grid]:
+    """Join small voxels in pairs."""
+    affine = grid.affine.copy()
+    for axis, size in enumerate(grid.shape):
+        if grid.voxel_size[axis] < _FINEST and size >= _LEAST_HALVED:
+            even = np.arange(0, size - 1, 2)
+            volume = (volume.take(even, axis) + volume.take(even + 1, axis)) / 2
+            affine[:3, 3] += affine[:3, axis] / 2
+            affine[:3, axis] *= 2
+    return volume, Grid(volume.shape, affine)
 
 
 def _quality(registration: Registration) -> float:

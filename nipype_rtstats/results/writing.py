@@ -18,8 +18,10 @@ from nipype_rtstats.pipeline.line import Pipeline
 from nipype_rtstats.pipeline.maps import ContrastMap
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.privacy import Redactor, public_settings, public_source
+from nipype_rtstats.results.region_files import write_regions
 from nipype_rtstats.results.report_files import add_report_files, write_clusters
 from nipype_rtstats.results.summary import SUMMARY_VERSION
+from nipype_rtstats.settings.analysis import Settings
 
 # The header's description of a z map in which only large values are evidence.
 UPPER_TAIL = "upper-tail z"
@@ -81,6 +83,7 @@ def write_results(
         "package_version": __version__,
         "source": public_source(pipeline.setup.info.name),
         "settings": public_settings(settings)
+        | _public_placement(settings)
         | model.resolved
         | {"threshold": str(pipeline.setup.threshold)},
         "n_volumes": log.next_volume,
@@ -92,9 +95,34 @@ def write_results(
         "contrasts": contrasts,
         "stopping": {"contrast": rule.contrast, "met_at_volume": rule.met_at} if rule else None,
         "files": {name: path.name for name, path in files.items()},
+        **_write_placement(pipeline, folder),
         "warnings": [*map(redact, log.warnings), *_closing_warnings(pipeline, maps, left_out)],
     }
     return write_json(folder.file("summary.json"), summary)
+
+
+def _public_placement(settings: Settings) -> dict[str, Any]:
+    """Keep the regions' names and spaces. A T1's file is often named after the person."""
+    specs = settings.region_specs()
+    public: dict[str, Any] = {"anatomy": "(withheld)"} if settings.anatomy else {}
+    if specs:
+        public["roi"] = [spec.spelled(Path(spec.path or "").name) for spec in specs]
+    return public
+
+
+def _write_placement(pipeline: Pipeline, folder: OutputFolder) -> dict[str, Any]:
+    """Write the regions; return what the summary says of them and of the registration."""
+    head, setup = pipeline.head, pipeline.setup
+    said: dict[str, Any] = {}
+    if found := head.registration:
+        said["registration"] = {"reference_to_run": found.matrix.tolist(), "quality": found.quality}
+    inputs = setup.settings.input_files()
+    if files := write_regions(head.region_masks(), setup.info.grid, folder, inputs):
+        said["regions"] = {
+            name: {"file": file, "n_voxels": len(head.regions[name])}
+            for name, file in files.items()
+        }
+    return said
 
 
 def write_frames(path: Path, table: list[dict[str, float]]) -> Path:

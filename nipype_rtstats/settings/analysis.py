@@ -15,12 +15,12 @@ from nipype_rtstats.settings.groups import (
     preprocessing_option,
     threshold_option,
 )
+from nipype_rtstats.settings.region_specs import ANAT, RegionSpec
 from nipype_rtstats.settings.with_methods import OptionsWithMethods
 
 RESPONSE_FROM_DATA = "poisson:auto"
 _NEEDS = {
     "confound_columns": "confounds",
-    "reference": "realign",
     "motion_regressors": "realign",
     "baseline": "roi",
     "stop_contrast": "stop_on",
@@ -116,8 +116,11 @@ class Settings(OptionsWithMethods):
         "auto|all|FILE", choices=("auto", "all"))
     realign: bool = preprocessing_option(False, "flag", "Correct head motion.")
     reference: str | None = preprocessing_option(
-        None, "file", "A volume on the run's grid to realign to. Default: the first kept one.",
-        "FILE")
+        None, "file", "A functional volume of this head, on any grid and from any day, in whose "
+        "space the region and mask files are. Realignment is to it if it is on the run's grid, and "
+        "otherwise to the first kept volume.", "FILE")
+    anatomy: str | None = preprocessing_option(
+        None, "file", "The subject's T1, for regions in its space or in MNI space.", "FILE")
     fwhm: float = preprocessing_option(0.0, "float", "Gaussian smoothing.", "MM", least=0, most=50)
     robust: bool = preprocessing_option(
         False, "flag", "Weigh each frame by its noise, so that spikes cost little power.",
@@ -166,8 +169,9 @@ class Settings(OptionsWithMethods):
         False, "flag", "End the run when the stopping rule is met.", feature=Feature.ANYTIME)
 
     roi: tuple[str, ...] = feedback_option(
-        (), "file", "A mask or a label image, whose regions are measured in every frame.", "FILE",
-        many=True)
+        (), "file", "Regions to measure in every frame: a mask, a label image, or a thresholded or "
+        "probability map. Also NAME=anat:FILE in the T1's space, NAME=mni:FILE, and the sphere "
+        "NAME=mni:X,Y,Z,RADIUS.", "[NAME=]FILE", many=True)
     baseline: str | None = feedback_option(
         None, "text", "The condition that percent change is measured against. Default: the time "
         "without any event.", "NAME")
@@ -210,13 +214,20 @@ class Settings(OptionsWithMethods):
         for first, second in _EXCLUSIVE:
             if self.is_set(first) and self.is_set(second):
                 raise InputError(f"{flag(first)} and {flag(second)} do not go together.")
+        if any(spec.space == ANAT for spec in self.region_specs()) and not self.anatomy:
+            raise InputError("--roi NAME=anat:FILE needs the T1. Give it with --anatomy.")
+
+    def region_specs(self) -> list[RegionSpec]:
+        """Read the values of ``--roi``."""
+        return [RegionSpec.parse(text) for text in self.roi]
 
     def input_files(self) -> list[Path]:
         """List the files that the options name."""
-        return [
+        regions = [Path(spec.path) for spec in self.region_specs() if spec.path]
+        return regions + [
             Path(value)
             for name, declared in self.declared().items()
-            if declared.kind == "file"
+            if declared.kind == "file" and name != "roi"
             for value in (getattr(self, name) if declared.many else [getattr(self, name)])
             if value is not None and value not in declared.choices
         ]

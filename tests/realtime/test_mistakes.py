@@ -21,8 +21,9 @@ BASE = {"events": [(20, 20, "tap")], "tr": 2, "affine": AFFINE, "report": False}
 def _files(_work_in_a_scratch_folder):
     region = np.zeros((8, 8, 8), "u1")
     region[2:5, 2:5, 2:5] = 1
-    for name, data in {"v1": region, "empty": 0 * region, "other": region[1:]}.items():
+    for name, data in {"v1": region, "empty": 0 * region}.items():
         nib.save(nib.Nifti1Image(data, AFFINE), f"{name}.nii")
+    nib.save(nib.Nifti1Image(region, AFFINE + 900 * np.eye(4, k=3)), "other.nii")
     far = np.zeros((8, 8, 8), "u1")
     far[:2, :2, :2] = 1
     nib.save(nib.Nifti1Image(far, AFFINE), "far.nii")
@@ -81,7 +82,6 @@ def test_preparing_claims_the_folder_without_a_volume(frames):
         ({"roi": ["other.nii", "v1.nii"]}, {"roi": "v1.nii"}, ["region other.nii"]),
         ({"roi": "other.nii", "stop_on": "region:other"}, {}, ["region", "stopping rule"]),
         ({"mask": "other.nii"}, {}, ["--mask"]),
-        ({"realign": True, "reference": "other.nii"}, {"realign": True}, ["--reference"]),
         ({"realign": True, "reference": "far.nii"}, {"realign": True}, ["--reference"]),
         ({"slice_timing": True, "fwhm": 2}, {"fwhm": 2}, ["--slice-timing"]),
         ({"stop_on": "voxels:9999"}, {}, ["stopping rule"]),
@@ -150,7 +150,9 @@ def design():
 
 def test_a_fit_still_refuses(scan):
     words = ["--events", scan / "events.tsv", "--roi", "other.nii", "--out", "out"]
-    assert "on the grid" in rtstats("fit", scan / "bold.nii.gz", *words, status=2)
+    assert "outside the run's field of view" in rtstats(
+        "fit", scan / "bold.nii.gz", *words, status=2
+    )
 
 
 def test_no_writer_enters_a_live_folder(scan, frames):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from nipype_rtstats._types import Array
 from nipype_rtstats.estimators.state import copy_arrays, restore_arrays
 from nipype_rtstats.feedback.region_values import RegionMeter
-from nipype_rtstats.pipeline.left_out import left_out_warning
+from nipype_rtstats.pipeline.left_out import UNKNOWN_VALUES, left_out_warning
 from nipype_rtstats.pipeline.log import RunLog
 from nipype_rtstats.pipeline.setup import Head, Setup
 from nipype_rtstats.pipeline.step import Step, WorkingFrame, magnitude
@@ -44,11 +44,13 @@ class MeasureQuality(Step):
 class MeasureRegions(Step):
     """Gives each region's values."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._meter = RegionMeter(setup.regions, setup.model.task_columns)
+    def __init__(self, setup: Setup, head: Head) -> None:
+        in_view = {name: index for name, index in head.regions.items() if len(index)}
+        self._unknown = dict.fromkeys(head.regions, UNKNOWN_VALUES)
+        self._meter = RegionMeter(in_view, setup.model.task_columns)
 
     def take(self, frame: WorkingFrame) -> None:
-        frame.regions = self._meter.update(
+        frame.regions = self._unknown | self._meter.update(
             magnitude(frame.channels), frame.rows[0], frame.baseline, use=not frame.censored
         )
 

@@ -51,7 +51,8 @@ class StoppingRule(Step):
     """
 
     def __init__(self, setup: Setup, head: Head) -> None:
-        settings, model, regions = setup.settings, setup.model, setup.regions
+        settings, model = setup.settings, setup.model
+        regions = [name for name, index in head.regions.items() if len(index)]
         n_voxels = len(head.index)
         self._region, self._count, self.contrast = check_rule(
             settings, model.contrasts, regions, n_voxels

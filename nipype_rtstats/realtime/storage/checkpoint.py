@@ -47,6 +47,11 @@ def describe_settings(settings: StreamSettings, paradigm: Paradigm) -> dict[str,
             continue
         if name in ("phase", "imaginary"):  # the first frame's digest vouches for these
             value = True
+        elif name == "roi":
+            value = [
+                spec.spelled(_digest(Path(spec.path).read_bytes()) if spec.path else None)
+                for spec in settings.region_specs()
+            ]
         elif option.kind == "file" and value not in option.choices:
             value = [
                 _digest(Path(path).read_bytes()) for path in (value if option.many else [value])
