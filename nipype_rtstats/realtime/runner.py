@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +38,8 @@ from nipype_rtstats.report import write_report
 from nipype_rtstats.results.output_folder import OutputFolder
 from nipype_rtstats.results.privacy import Redactor
 from nipype_rtstats.settings.stream import StreamSettings
+
+_Taken = TypeVar("_Taken")
 
 
 class Runner:
@@ -146,10 +148,13 @@ class Runner:
             if isinstance(source, str | os.PathLike | Source):
                 source = self._follow(self._prepare(source))
             for frame in () if self._complete() else source:
-                if result := self.push(frame):
-                    yield result
+                yield from self._take(frame, LiveRun.offer)
                 if self._complete():
                     break
+            if self._run:
+                with self._interrupts.held():
+                    waiting = self._run.catch_up()
+                yield from waiting
             self._warn_of_an_early_end()
 
     def _warn_of_an_early_end(self) -> None:
@@ -255,6 +260,9 @@ class Runner:
         >>> result.volume
         2
         """
+        return self._take(frame, LiveRun.push)
+
+    def _take(self, frame: Frame | ArrayLike, how: Callable[[LiveRun, Frame], _Taken]) -> _Taken:
         if self._finished:
             raise RtstatsError("This run has finished. Make a new Runner for the next one.")
         if not isinstance(frame, Frame):
@@ -262,7 +270,7 @@ class Runner:
         with self._interrupts.held():
             run = self._run or self._begin(describe_array(frame, self._affine, self._settings))
             self._next = frame.volume + 1
-            return run.push(frame)
+            return how(run, frame)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -316,6 +324,8 @@ class Runner:
             self._finished = True
             with self._interrupts.held(), self._open:
                 self.stop()
+                if self._run:
+                    self._run.catch_up()
                 if self.dashboard_url:
                     self._links.dashboard.end(self._run.analysis if self._run else None)
                 self._links.sinks.close()

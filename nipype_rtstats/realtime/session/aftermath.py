@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from nipype_rtstats._errors import RtstatsError
+from nipype_rtstats.pipeline.setup import Setup
 from nipype_rtstats.realtime.session.bids_export import export_run
 from nipype_rtstats.realtime.session.evidence import Evidence
 from nipype_rtstats.realtime.session.runs import SessionRun
@@ -39,16 +40,15 @@ class Aftermath:
             for summary_file in run.folder.glob("*summary.json") if run.folder else ():
                 if with_reports and not any(summary_file.parent.glob("*report.html")):
                     self.draw_report(summary_file)
-                self.export(run)
 
     def draw_report(self, summary_file: Path) -> None:
         """Queue a run's report."""
         self._writing.submit(_draw_in_a_process, summary_file)
 
-    def export(self, run: SessionRun) -> None:
+    def export(self, run: SessionRun, setup: Setup) -> None:
         """Queue a run's saved volumes, if it has any, for the BIDS data set."""
         if run.folder and any(run.folder.glob("*bold.nii.gz")):
-            self._writing.submit(export_run, self._out, run)
+            self._writing.submit(export_run, self._out, run, setup)
 
     def combine(self, runs: Sequence[SessionRun]) -> None:
         """Bring the evidence up to date with the runs that are done."""

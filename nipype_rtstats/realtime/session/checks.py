@@ -12,9 +12,10 @@ from nipype_rtstats.io.images.writing import write_image
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.model.paradigm import Paradigm
 from nipype_rtstats.realtime.preflight import _model_for_some_tr, check_open_ended
-from nipype_rtstats.realtime.runner import Runner
 from nipype_rtstats.realtime.session.plan import MapRegion, PlannedRun, blaming
+from nipype_rtstats.realtime.session.runs import SessionRun
 from nipype_rtstats.realtime.session.schedule import Schedule
+from nipype_rtstats.realtime.session.turn import Turn
 from nipype_rtstats.settings.stream import StreamSettings
 
 _STAND_IN = Grid((16, 16, 16), np.eye(4))
@@ -32,7 +33,7 @@ def check_runs(schedule: Schedule, is_planned: bool) -> None:
 
 
 def _check_run(run: PlannedRun, scratch: Path) -> None:
-    """Make the run's `Runner`, with stand-ins for the images that earlier runs will give."""
+    """Make the run's runner, with stand-ins for the images that earlier runs will give."""
     settings = StreamSettings(**run.options)
     check_open_ended(settings)
     if settings.phase or settings.imaginary:
@@ -40,9 +41,10 @@ def _check_run(run: PlannedRun, scratch: Path) -> None:
     squares = np.square(np.indices(_STAND_IN.shape).T - [8, 7, 6]).T
     head = np.exp(-np.tensordot([0.03, 0.05, 0.08], squares, 1))
     regions = [write_image(scratch / f"{r.name}.nii", head > 0.1, _STAND_IN) for r in run.regions]
-    changes = {"roi": [*settings.roi, *regions], "dashboard": False}
+    changes = {"roi": [*settings.roi, *regions]}
     reference = settings.reference or write_image(scratch / "0.nii", head, _STAND_IN)
-    Runner(scratch / "out", **run.options | changes | {"reference": reference}).finish()
+    entry = SessionRun(run.name, "planned", folder=scratch / "out")
+    Turn(entry, run.options | changes | {"reference": reference}, [], print).withdraw()
 
 
 def _check_region(region: MapRegion, source: PlannedRun) -> None:

@@ -251,7 +251,8 @@ class Session:
             ):
                 record.reference = record.reference or run.number
             self._aftermath.combine(record.runs)
-        self._aftermath.export(run)
+        if analysis := turn.analysis():
+            self._aftermath.export(run, analysis.setup)
         if isinstance(self._visit, FolderVisit) and record.unfinished is None:
             self._visit.end_run()
         self._save()

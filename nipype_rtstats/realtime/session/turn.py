@@ -63,6 +63,7 @@ class Turn(Runner):
 
     def withdraw(self) -> None:
         """Give up a turn for which no scan came."""
+        self._links.sinks.hush()
         self.finish()
         with suppress(OSError):
             Path(self._out or "").rmdir()

@@ -51,6 +51,12 @@ class FanOut:
         for sink, worker in self._sinks:
             worker.submit(sink.send, result)
 
+    def hush(self) -> None:
+        """Announce no end, since no run began."""
+        for sink, _ in self._sinks:
+            if isinstance(sink, UdpSink):
+                sink.announces_end = False
+
     def close(self) -> None:
         """Let the sinks finish, or give up on them."""
         deadline = time.monotonic() + _PATIENCE

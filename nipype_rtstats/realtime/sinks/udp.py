@@ -76,6 +76,7 @@ class UdpSink:
         except OSError as error:
             raise InputError(f"Cannot find the host of {address}: {error}.") from error
         self._socket, self._target = socket.socket(family, kind), target
+        self.announces_end = True
         self._socket.settimeout(1.0)
         with suppress(OSError):
             if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) < _LARGEST_DATAGRAM:
@@ -104,4 +105,5 @@ class UdpSink:
     def close(self) -> None:
         """Say that the run has ended."""
         with self._socket:
-            self._post({"type": "end"})
+            if self.announces_end:
+                self._post({"type": "end"})

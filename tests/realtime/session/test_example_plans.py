@@ -41,7 +41,8 @@ def test_presurgical_mapping_gains_with_each_run(visit):
     spot = voxels(visit / "run-01/truth.nii.gz") == 1
     alone, together = stat("out/run-01", "hands"), stat("out/combined/motor", "hands")
     assert together[spot].mean() > 1.4 * alone[spot].mean() > 0
-    assert len(list(Path("out/bids").rglob("*_bold.nii.gz"))) == 3
+    for ending in "bold.nii.gz", "events.tsv":
+        assert len(list(Path("out/bids").rglob(f"*_run-*_{ending}"))) == 3
 
 
 def test_a_localisers_region_follows_the_head(visit):

@@ -13,7 +13,7 @@ import pytest
 
 from nipype_rtstats import InputError
 from nipype_rtstats.realtime import Session
-from nipype_rtstats.realtime.session.turn import Turn
+from nipype_rtstats.realtime.live_run import LiveRun
 from tests.io.exports import export
 from tests.io.synthetic import put, voxels
 from tests.tools import rtstats, start, stat, summary
@@ -160,14 +160,14 @@ def test_the_operator_repeats_and_skips():
 
 
 def test_a_run_that_fails_stops_no_other(monkeypatch):
-    push = Turn.push
+    offer, faults = LiveRun.offer, [MemoryError()]
 
-    def failing(turn, frame):
-        if turn.number == 1 and frame.volume == 15:
-            raise MemoryError
-        return push(turn, frame)
+    def failing(run, frame):
+        if faults and frame.volume == 15:
+            raise faults.pop()
+        return offer(run, frame)
 
-    monkeypatch.setattr(Turn, "push", failing)
+    monkeypatch.setattr(LiveRun, "offer", failing)
     session = Session("visit", plan="plan.toml", **QUICK)
     assert follow(session, lambda: (scan(1), scan(2))) == {1: [*range(15)], 2: [*range(20)]}
     assert states(session) == [("motor", "failed"), ("language", "done")]
