@@ -38,7 +38,7 @@ class ShownRun:
         with self._lock:
             self._z_maps, self._combined, self.combines = z_maps, (0, {}), True
             if isinstance(self.view, Snapshot):
-                self._keep_combined(self.view)
+                self._keep_combined(self.view, self._encode_combined(self.view))
 
     def put_away(self) -> None:
         """Replace the live state by a snapshot of it. A second call does nothing."""
@@ -47,8 +47,10 @@ class ShownRun:
                 return
             state.on_end = None
             try:
-                snapshot = state.snapshot()
-                self._keep_combined(snapshot)
+                combined = self._encode_combined(state)
+                maps = [np.frombuffer(content, "<f4") for content in combined.values()]
+                snapshot = state.snapshot(int(at) for z in maps for at in (z.argmax(), z.argmin()))
+                self._keep_combined(snapshot, combined)
                 self.view = snapshot
             except Exception as error:  # the page must never stop a session
                 self._warn(f"The dashboard cannot keep an ended run. {type(error).__name__}.")
@@ -67,8 +69,7 @@ class ShownRun:
                 self._combined = view.revision, self._encode_combined(view)
             return self._combined[1].get((route, number), b"")
 
-    def _keep_combined(self, snapshot: Snapshot) -> None:
-        combined = self._encode_combined(snapshot)
+    def _keep_combined(self, snapshot: Snapshot, combined: Mapping[Key, bytes]) -> None:
         self._z_maps, self._combined, self.combines = None, (0, {}), bool(combined)
         snapshot.keep(combined)
 

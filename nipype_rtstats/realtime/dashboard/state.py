@@ -4,7 +4,7 @@ import json
 import secrets
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -119,8 +119,8 @@ class RunState:
         if self.on_end:
             self.on_end()
 
-    def snapshot(self) -> Snapshot:
-        """Encode the run as it stands. Of the voxels' time courses, only the peaks' are kept."""
+    def snapshot(self, voxels: Iterable[int]) -> Snapshot:
+        """Encode the run as it stands, with the time courses of its peaks and of `voxels` alone."""
         self._busy = False  # a run that failed may have stopped within a frame
         status = json.loads(self._status(0)) | {"source": "ended"}
         del status["rows"]
@@ -129,7 +129,8 @@ class RunState:
             keys = [(route, 0) for route in ("run", "anatomy", "index", "outlines", "pushed")]
             keys += [("map", number) for number in range(len(moment.setup.model.contrasts))]
             keys += [("voxel", peak) for tested in moment.maps.values() for peak in _peaks(tested)]
-            results = {key: self.answer(*key) or b"" for key in keys}
+            keys += [("voxel", voxel) for voxel in voxels]
+            results = {key: self.answer(*key) or b"" for key in set(keys)}
             rows = moment.rows[: moment.n_rows]
             rows += map(payloads.encode_row, moment.table[len(rows) : moment.n_rows])
             results["rows", 0] = b"\n".join(rows)

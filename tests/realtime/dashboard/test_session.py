@@ -146,7 +146,12 @@ def test_the_page_follows_a_session(page, desk):
 
     with desk.begin() as runner:
         page.dblclick("#skip")
+        text("#skip").to_have_text("Confirm: Skip tap")
+        assert desk.asked == []
+        page.click("#skip")
         text("#reply").to_have_text("Skip tap: accepted.")
+        page.click("#repeat")
+        text("#repeat").to_contain_text("Confirm")
         page.click("#repeat")
         text("#reply").to_contain_text("Repeat")
         assert desk.asked == ["skip", "repeat"]

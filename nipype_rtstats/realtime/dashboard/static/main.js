@@ -2,7 +2,7 @@
 import { drawBar } from "./colours.js";
 import { byId, fixed, setText } from "./dom.js";
 import { Feed } from "./feed.js";
-import { describeThreshold, makeOverlay } from "./overlay.js";
+import { describeThreshold, makeOverlay, strongest } from "./overlay.js";
 import { Session } from "./session.js";
 import { drawSlices, voxelUnder } from "./slices.js";
 import { showMeasures, showProgress, showSource, showWarnings } from "./tiles.js";
@@ -50,7 +50,10 @@ function setUp({ run, head }) {
 function aim() {
   if (!cursor) setUp(feed);
   const overlay = makeOverlay(chosenMap(), chosenCutoff());
-  if (byId("follow").checked && overlay?.peak >= 0) cursor = feed.head.voxelOf(overlay.peak);
+  if (!overlay || !byId("follow").checked) return overlay;
+  if (overlay.peak >= 0) cursor = feed.head.voxelOf(overlay.peak);
+  // Of a session's ended run, the centre has no time course to show.
+  else if (session.run && feed.status.source === "ended") cursor = feed.head.voxelOf(strongest(overlay));
   return overlay;
 }
 

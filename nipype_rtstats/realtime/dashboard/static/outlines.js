@@ -34,7 +34,7 @@ export class Outline {
 export function drawOutlines(pen, head, outlines, { axis, index, x, y, width, height }, plane) {
   const [wide, tall] = plane.map((a, n) => [width, height][n] / (head.high[a] - head.low[a] + 1));
   const place = (i, j) => [x + (i - head.low[plane[0]]) * wide, y + (head.high[plane[1]] + 1 - j) * tall];
-  const thickness = Math.min(Math.max(wide / 3, 1), 2.5);
+  const thickness = Math.min(Math.max(wide / 2, 1), 2.5);
   pen.save();
   pen.beginPath();
   pen.rect(x - thickness, y - thickness, width + 2 * thickness, height + 2 * thickness);

@@ -20,6 +20,12 @@ export function makeOverlay(map, chosen) {
   return { z, shown, twoSided, count, peak, least, top: Math.max(largest, least + 1) };
 }
 
+/** The position of the largest z, whether or not it passes. */
+export function strongest({ z, twoSided }) {
+  const size = (position) => (twoSided ? Math.abs(z[position]) : z[position]);
+  return z.reduce((best, _, position) => (size(position) > size(best) ? position : best), 0);
+}
+
 export function describeThreshold(run, map, chosen, combined) {
   if (!run.contrasts.length) return { valid: true, text: "Monitoring only: there are no events to model." };
   if (!map && combined) return { valid: true, text: "There is no combined map of this contrast yet." };

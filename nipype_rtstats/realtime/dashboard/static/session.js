@@ -4,6 +4,7 @@ import { getJson, post } from "./requests.js";
 
 const COUNTED = ["done", "running"];
 const REPLY_MS = 8000;
+const CONFIRM_MS = 10000;
 
 const title = ({ number, name }) => (number ? `${number} · ${name}` : name);
 
@@ -19,6 +20,7 @@ export class Session {
   #pinned = null;
   #replyTimer = null;
   #inView = null;
+  #unconfirmed = null;
 
   constructor(onChange) {
     byId("runs").addEventListener("click", ({ target }) => {
@@ -32,7 +34,7 @@ export class Session {
       onChange();
     });
     for (const action of ["repeat", "skip"]) {
-      // The second half of a double click would skip another run.
+      // The second half of a double click is no confirmation.
       byId(action).addEventListener("click", ({ detail }) => detail > 1 || this.#ask(action).then(onChange));
     }
   }
@@ -62,9 +64,18 @@ export class Session {
     return Boolean(this.state) && !this.state.ended && this.#pinned === null;
   }
 
+  #awaitsConfirmation(asked) {
+    return this.#unconfirmed?.asked === asked && performance.now() < this.#unconfirmed.until;
+  }
+
   async #ask(action) {
-    const button = byId(action);
-    const asked = button.textContent;
+    // Neither can be undone, so each takes a second click, while it still names the same run.
+    const { asked } = byId(action).dataset;
+    if (!this.#awaitsConfirmation(asked)) {
+      this.#unconfirmed = { asked, until: performance.now() + CONFIRM_MS };
+      return;
+    }
+    this.#unconfirmed = null;
     const { ok, text } = await post(action);
     setText(byId("reply"), ok ? `${asked}: accepted.` : text);
     byId("reply").className = ok ? "" : "alarm";
@@ -85,7 +96,10 @@ export class Session {
     // The token is the first part of the address.
     const allowed = location.pathname.lastIndexOf("/") > 0;
     for (const [id, verb, run] of [["repeat", "Repeat", last], ["skip", "Skip", next]]) {
-      setText(byId(id), run ? `${verb} ${run.name}` : verb);
+      const asked = byId(id).dataset.asked = run ? `${verb} ${run.name}` : verb;
+      const unconfirmed = this.#awaitsConfirmation(asked);
+      setText(byId(id), unconfirmed ? `Confirm: ${asked}` : asked);
+      byId(id).classList.toggle("alarm", unconfirmed);
       Object.assign(byId(id), { hidden: ended || !allowed, disabled: !run || !online });
     }
     byId("standing").hidden = allowed && !ended;
