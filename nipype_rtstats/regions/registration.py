@@ -128,10 +128,10 @@ class _Pair:
         axes = np.meshgrid(
             *(np.linspace(-1, 1, n) for n in inner.shape), indexing="ij", sparse=True
         )
-        terms = [a * b for a, b in combinations_with_replacement([1.0, *axes], 2)]
+        terms = [a * b for a, b in combinations_with_replacement([np.ones(1), *axes], 2)]
         design = np.column_stack([(term * self.run)[inner] for term in terms])
         weights = np.linalg.lstsq(design, moved[inner], rcond=None)[0]
-        gain = sum(weight * term for weight, term in zip(weights, terms, strict=True))
+        gain = np.tensordot(weights, np.broadcast_arrays(*terms), 1)
         usual = np.median(gain[inner])
         return self.run * np.clip(gain / usual, 1 / 3, 3) if usual > 0 else self.run
 
