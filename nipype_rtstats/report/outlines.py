@@ -17,7 +17,7 @@ from nipype_rtstats.report.figures import WIDTH, embed
 
 _COLUMNS = 6
 _MOST_IN_THREE_PLANES = 12
-_OUTLINE = "#ffd21f"
+_OUTLINE = "#ff3020"
 
 
 class _Tile(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import SimpleITK
 from nibabel.affines import from_matvec
+from scipy.spatial.transform import Rotation
 
 from nipype_rtstats._errors import InputError
 from nipype_rtstats._types import Array
@@ -19,6 +20,7 @@ from nipype_rtstats.regions.anatomy.quality import shared_information
 from nipype_rtstats.regions.anatomy.volumes import SPACING, Head
 
 sitk: Any = SimpleITK  # its own annotations are too few to check against
+_NODS = 0.0, -8.0, 8.0, -16.0, 16.0  # degrees
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -39,9 +41,9 @@ def align(fixed: Head, moving: Head, starts: Sequence[Array], *, affine: bool) -
     """Follow each start rigidly and roughly, and refine the one that ends best."""
     with _one_thread():
         pair = _Pair(fixed, moving)
-        ends = [pair.descend(start, _COARSE, affine=False) for start in starts]
-        found = [matrix for matrix in ends if matrix is not None]
-        best = max(found, key=lambda m: shared_information(fixed, moving, m), default=None)
+        best = pair.best_end(starts, _COARSE)
+        if best is not None and not affine:
+            best = pair.best_end(pair.nods(best), _MEDIUM)
         for level in _MEDIUM, _FINE:
             if best is not None:
                 best = pair.descend(best, level, affine=affine)
@@ -71,6 +73,7 @@ class _Pair:
     """Two heads as ITK images, blurred once for each level."""
 
     def __init__(self, fixed: Head, moving: Head) -> None:
+        self._heads = fixed, moving
         self._mask = _image(fixed.compared.astype(np.uint8), fixed)
         self._count = np.count_nonzero(fixed.compared)
         self._centre = fixed.places(fixed.compared).mean(axis=0)
@@ -78,6 +81,17 @@ class _Pair:
             level: [_blurred(head, level.blur) for head in (fixed, moving)]
             for level in (_COARSE, _MEDIUM, _FINE)
         }
+
+    def best_end(self, starts: Sequence[Array], level: _Level) -> Array | None:
+        """Descend rigidly from each start, and return the end at which the heads share most."""
+        ends = [self.descend(start, level, affine=False) for start in starts]
+        found = [matrix for matrix in ends if matrix is not None]
+        return max(found, key=lambda end: shared_information(*self._heads, end), default=None)
+
+    def nods(self, matrix: Array) -> list[Array]:
+        """Return starts around a result. A slab has false optima some degrees of pitch apart."""
+        turns = [Rotation.from_euler("x", nod, degrees=True).as_matrix() for nod in _NODS]
+        return [matrix @ from_matvec(turn, self._centre - turn @ self._centre) for turn in turns]
 
     def descend(self, start: Array, level: _Level, *, affine: bool) -> Array | None:
         """Return the nearest optimum, or None if the heads slid apart."""

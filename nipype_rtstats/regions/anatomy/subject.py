@@ -66,7 +66,7 @@ class Anatomy:
 
     def t1_to_run(self, volume: Array, grid: Grid) -> Registration:
         """Register the T1 rigidly to one volume of a run."""
-        run = coarse_head(volume, grid, "the run")
+        run = evenly_lit(coarse_head(volume, grid, "the run"))
         with self._lock:
             if self._last is None or self._last[0] != _digest(run):
                 t1 = self._t1()
