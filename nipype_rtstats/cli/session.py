@@ -21,42 +21,39 @@ def follow_session(
     """Follow run after run until the session ends or a signal stops it."""
     with sheltered_terminal() as terminal:
         terminal.note("Preparing. The first start compiles the kernels, which takes a while.")
-        with Session(out, plan=plan, runs=runs, **options) as session:
+        signals: list[int] = []
+
+        def stop(number: int) -> None:
+            signals.append(number)
+            session.stop()
+
+        with Session(out, plan=plan, runs=runs, **options) as session, handling(stop):
             terminal.warnings = lambda: session.warnings
             _run(session, source, terminal)
             terminal.last_words = partial(_show_runs, session, out)
-            if session.dashboard_url and sys.stdin and sys.stdin.isatty():
+            if session.dashboard_url and not signals and sys.stdin and sys.stdin.isatty():
                 terminal.note("The session has ended. The dashboard stays up until Ctrl-C.")
-                _wait_for_a_signal()
+                while not signals:
+                    time.sleep(0.1)
 
 
 def _run(session: Session, source: str, terminal: Terminal) -> None:
     results = session.run(source)
-    with handling(lambda _: session.stop()):
-        if session.dashboard_url:
-            terminal.note(f"Dashboard: {session.dashboard_url}")
-        terminal.note("Ready. Ctrl-C ends the session and writes its maps.")
-        if not ("://" in source or Path(source).exists()):
-            terminal.note(f"{source} does not exist yet.")
-        begun, enough = set[int](), set[int]()
-        for number, result in results:
-            if number not in begun:
-                begun.add(number)
-                name = next(run.name for run in session.runs if run.number == number)
-                terminal.note(f"Run {number} has begun" + (f": {name}." if name != "run" else "."))
-            if result.enough_evidence and number not in enough:
-                enough.add(number)
-                terminal.note(
-                    f"Enough evidence at volume {result.volume}: the scan can be stopped."
-                )
-            terminal.status = result.volume + 1, None, f"run {number}, {status_words(result)}"
-
-
-def _wait_for_a_signal() -> None:
-    received: list[int] = []
-    with handling(received.append):
-        while not received:
-            time.sleep(0.1)
+    if session.dashboard_url:
+        terminal.note(f"Dashboard: {session.dashboard_url}")
+    terminal.note("Ready. Ctrl-C ends the session and writes its maps.")
+    if not ("://" in source or Path(source).exists()):
+        terminal.note(f"{source} does not exist yet.")
+    begun, enough = set[int](), set[int]()
+    for number, result in results:
+        if number not in begun:
+            begun.add(number)
+            name = next(run.name for run in session.runs if run.number == number)
+            terminal.note(f"Run {number} has begun" + (f": {name}." if name != "run" else "."))
+        if result.enough_evidence and number not in enough:
+            enough.add(number)
+            terminal.note(f"Enough evidence at volume {result.volume}: the scan can be stopped.")
+        terminal.status = result.volume + 1, None, f"run {number}, {status_words(result)}"
 
 
 def _show_runs(session: Session, out: str) -> None:

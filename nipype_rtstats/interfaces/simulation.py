@@ -8,8 +8,10 @@ from nipype_rtstats.interfaces.specs import given_options, with_options
 from nipype_rtstats.settings.phantom import PhantomSettings
 from nipype_rtstats.simulate.phantom import write_phantom
 
+_LEFT_OUT = ("overwrite", "runs", "movement")  # the interface makes one run
 
-@with_options(PhantomSettings, [name for name in PhantomSettings.declared() if name != "overwrite"])
+
+@with_options(PhantomSettings, [n for n in PhantomSettings.declared() if n not in _LEFT_OUT])
 class _SimulateInputSpec(BaseInterfaceInputSpec):
     pass
 

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -119,10 +119,13 @@ class Runner:
         with ExitStack() as opened:
             if address := settings.listen_events:
                 opened.callback(EventListener(address, settings.allow, self.add_event, warn).close)
-            self.dashboard_url = opened.enter_context(serve(dashboard, settings, warn))
+            self.dashboard_url = opened.enter_context(self._serve(dashboard))
             fan_out = FanOut(settings, sinks, warn)
             self._links = Links(fan_out, dashboard, self._warnings, self._events)
             self._open = opened.pop_all()
+
+    def _serve(self, page: RunState) -> AbstractContextManager[str | None]:
+        return serve(page, self._settings, self._warnings.warn)
 
     def __enter__(self) -> Self:
         return self

@@ -67,9 +67,8 @@ def methods_paragraph(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
     if order := max((each.get("ar_order", 0) for each in details), default=0):
         sentences.append(f"The autoregressive order was {order}.")
     if "runs" in summary:
-        sentences.append(
-            f"{len(summary['runs'])} runs were combined by fixed effects, with equal weights."
-        )
+        weights = "weighted by precision" if summary.get("weighting") else "with equal weights"
+        sentences.append(f"{len(summary['runs'])} runs were combined by fixed effects, {weights}.")
     if summary["contrasts"]:
         kind, _, level = settings["threshold"].partition(":")
         two = any(contrast.get("two_sided") for contrast in summary["contrasts"].values())

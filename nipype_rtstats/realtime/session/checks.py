@@ -21,11 +21,11 @@ from nipype_rtstats.settings.stream import StreamSettings
 _STAND_IN = Grid((16, 16, 16), np.eye(4))
 
 
-def check_runs(schedule: Schedule, is_planned: bool) -> None:
+def check_runs(schedule: Schedule) -> None:
     """Raise for whatever would not work in any of the runs, and compile all their kernels."""
     with tempfile.TemporaryDirectory() as scratch:
         for run in schedule.every_kind():
-            with blaming(f"Run {run.name!r}") if is_planned else nullcontext():
+            with blaming(f"Run {run.name!r}") if schedule.has_plan else nullcontext():
                 _check_run(run, Path(scratch))
                 for region in run.regions:
                     with blaming(f"The region {region.name!r}"):

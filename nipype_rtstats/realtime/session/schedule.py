@@ -5,14 +5,14 @@ from nipype_rtstats.realtime.session.plan import Plan, PlannedRun
 from nipype_rtstats.realtime.session.runs import SessionRun
 
 _UNPLANNED = "unplanned"
-_KEPT_WITHOUT_A_TASK = ("realign", "tr", "save_bold", "threads", "report", "resume", "overwrite")
+_KEPT_WITHOUT_A_TASK = ("realign", "tr", "save_bold", "threads", "report", "dashboard")
 
 
 class Schedule:
     """Reads from the runs so far what is still to come. `limit` is how many runs are wanted."""
 
     def __init__(self, plan: Plan, limit: int | None) -> None:
-        self._plan, self._limit = plan, limit
+        self._plan, self._limit, self.has_plan = plan, limit, bool(plan.runs)
         self._usual = PlannedRun("run", "task", plan.shared)
         kept = {k: v for k, v in plan.shared.items() if k in _KEPT_WITHOUT_A_TASK}
         self.unplanned = PlannedRun(_UNPLANNED, _UNPLANNED, kept)
@@ -25,10 +25,14 @@ class Schedule:
         """Return the run that had this name."""
         return next((run for run in self.every_kind() if run.name == name), self.unplanned)
 
+    def is_planned(self, name: str) -> bool:
+        """Tell whether a run of this name was wanted."""
+        return self.named(name) is not self.unplanned
+
     def to_come(self, so_far: list[SessionRun]) -> list[PlannedRun]:
         """List the runs that are still wanted, in order; without any limit, only the next."""
         names = [run.name for run in so_far if run.state != "aborted"]
-        names = [name for name in names if self.named(name) is not self.unplanned]
+        names = [name for name in names if self.is_planned(name)]
         if not self._plan.runs:
             return [self._usual] * (1 if self._limit is None else max(self._limit - len(names), 0))
         left = [run for run in self._plan.runs if run.name not in names]

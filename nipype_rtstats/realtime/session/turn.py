@@ -3,13 +3,14 @@
 import math
 import statistics
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nipype_rtstats.io.run import Frame, RunInfo
 from nipype_rtstats.pipeline.analysis import Analysis
+from nipype_rtstats.realtime.dashboard import RunState
 from nipype_rtstats.realtime.result import FrameResult
 from nipype_rtstats.realtime.runner import Runner
 from nipype_rtstats.realtime.session.runs import SessionRun
@@ -45,9 +46,12 @@ class Turn(Runner):
         sinks: list[Callable[[FrameResult], object]],
         draw_report: Callable[[Path], None],
     ) -> None:
-        super().__init__(entry.folder, sinks=sinks, **options | {"dashboard": False})
+        super().__init__(entry.folder, sinks=sinks, **options)
         self.number, self._entry, self._draw_later = entry.number, entry, draw_report
         self.warn, self.page = self._warnings.warn, self._links.dashboard
+
+    def _serve(self, page: RunState) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def _draw_report(self, summary_file: Path) -> None:
         self._draw_later(summary_file)

@@ -12,12 +12,13 @@ class Visit(Protocol):
     ----------
     warnings
         What belongs to no run, such as an anatomy that was passed over.
-    description
-        The scanner's name for the run that was opened last. It may name the patient.
     """
 
     warnings: list[str]
-    description: str
+
+    @property
+    def description(self) -> str:
+        """The scanner's name for the run that was opened last. It may name the patient."""
 
     def next_run(self) -> Source:
         """Return at once a source whose `open` waits for the next run, however long.

@@ -45,6 +45,11 @@ def test_presurgical_mapping_gains_with_each_run(visit):
         assert len(list(Path("out/bids").rglob(f"*_run-*_{ending}"))) == 3
 
 
+def apart(one, other):
+    """The voxels between two masks' centres."""
+    return np.linalg.norm(np.argwhere(one).mean(axis=0) - np.argwhere(other).mean(axis=0))
+
+
 def test_a_localisers_region_follows_the_head(visit):
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))
@@ -52,6 +57,6 @@ def test_a_localisers_region_follows_the_head(visit):
         assert b'"target"' in listener.recv(65535)
     for run in "run-02", "run-03":
         region = voxels(f"out/{run}/regions/target.nii.gz") > 0
-        z = stat(f"out/{run}", "left")
-        assert z[region].mean() > 0.85 * np.sort(z, axis=None)[-region.sum() :].mean()
+        assert apart(region, voxels(visit / run / "truth.nii.gz") == 1) > 1  # the head has moved
+        assert apart(region, stat(f"out/{run}", "left") > 5) < 0.6
         assert summary(f"out/{run}")["n_frames"] == 80
