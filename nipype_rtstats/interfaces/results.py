@@ -18,6 +18,7 @@ from nipype_rtstats.interfaces.specs import input_file, with_options
 from nipype_rtstats.offline.combining import combine_runs
 from nipype_rtstats.report import write_report
 from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.region_files import copy_regions
 from nipype_rtstats.settings.analysis import Settings
 
 
@@ -78,9 +79,11 @@ class SaveResults(SimpleInterface):
     _always_run = True  # the folder may have been emptied since
 
     def _run_interface(self, runtime: Any) -> Any:
-        folder = OutputFolder(self.inputs.out_dir, _summary(self.inputs.results)[1])
+        summary_file, prefix = _summary(self.inputs.results)
+        folder = OutputFolder(self.inputs.out_dir, prefix)
         files = [Path(path) for path in (self.inputs.report_file, *self.inputs.results) if path]
         copies = folder.receive(files, bool(self.inputs.overwrite))
+        copies += copy_regions(summary_file, folder)
         self._results = {"out_files": [str(path) for path in copies]}
         return runtime
 

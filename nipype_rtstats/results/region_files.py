@@ -10,9 +10,11 @@ from nibabel.spatialimages import HeaderDataError
 from nibabel.wrapstruct import WrapStructError
 
 from nipype_rtstats._types import Array
+from nipype_rtstats.io.images.reading import read_volume
 from nipype_rtstats.io.images.writing import write_image
 from nipype_rtstats.io.run import Grid
 from nipype_rtstats.results.output_folder import OutputFolder
+from nipype_rtstats.results.summary import read_summary
 
 
 def write_regions(
@@ -38,6 +40,20 @@ def write_regions(
             write_image(path, mask, grid, description=mark)
             written[name] = f"regions/{path.name}"
     return written
+
+
+def copy_regions(summary_file: Path, folder: OutputFolder) -> list[Path]:
+    """Write the regions that a summary names to another folder, under the same rules."""
+    entries = read_summary(summary_file).get("regions", {})
+    read = {
+        name: read_volume(summary_file.parent / entry["file"])
+        for name, entry in entries.items()
+        if entry["file"] and (summary_file.parent / entry["file"]).exists()
+    }
+    if not read:
+        return []
+    masks, grid = {name: v > 0 for name, (v, _) in read.items()}, next(iter(read.values()))[1]
+    return [folder.path / path for path in write_regions(masks, grid, folder, ()).values() if path]
 
 
 def _description(path: Path) -> str:

@@ -8,7 +8,7 @@ from nibabel.affines import from_matvec
 from traits.api import TraitError
 
 from nipype_rtstats import interfaces
-from tests.tools import run_node, voxels
+from tests.tools import run_node, summary, voxels
 
 
 def test_a_region_is_made_and_follows_the_head(scan, rng):
@@ -40,3 +40,11 @@ def test_roi_takes_every_spelling_and_the_cache_sees_its_file():
     for missing in "absent.nii", "a=mni:absent.nii":
         with pytest.raises(TraitError):
             inputs.roi = missing
+
+
+def test_saved_results_keep_their_regions(scan):
+    inputs = {"in_file": str(scan / "bold.nii.gz"), "events": [str(scan / "events.tsv")]}
+    fitted = run_node(interfaces.FitAR(roi=[str(scan / "truth.nii.gz")], **inputs))
+    run_node(interfaces.SaveResults(results=fitted.results, out_dir="saved"), "save")
+    region = voxels("saved/" + summary("saved")["regions"]["truth_1"]["file"])
+    np.testing.assert_array_equal(region > 0, voxels(scan / "truth.nii.gz") == 1)
