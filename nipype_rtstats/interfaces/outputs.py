@@ -31,6 +31,7 @@ class MapsOutputSpec(TraitedSpec):
     fitted_maps = _files("The fitted signals, with save_fitted.")
     declared_maps = _files("The volume at which an anytime threshold first declared each voxel.")
     cluster_tables = _files("The clusters of each map; under a cluster threshold, with their p.")
+    region_files = _files("One run's regions, as they were measured.")
     stopped_at = traits.Int(desc="The volume at which the stopping rule was met, if it was.")
     mask_file = File(exists=True, desc="The voxels that were tested.")
     whiteness_file = File(exists=True, desc="z against the noise model, where it is tested.")
@@ -45,11 +46,13 @@ def map_outputs(summary_file: Path, uncompressed: bool) -> dict[str, Any]:
     summary, folder = read_summary(summary_file), summary_file.parent
     tested = {name: entry for name, entry in summary["contrasts"].items() if entry["estimable"]}
     files = [e["files"] | {"stat": e["files"][e["statistic"]]} for e in tested.values()]
+    regions = [str(folder / e["file"]) for e in summary.get("regions", {}).values() if e["file"]]
     outputs: dict[str, Any] = {
         "contrast_names": list(tested),
         "cutoffs": [entry["z_threshold"] or math.inf for entry in tested.values()],
         "summary_file": str(summary_file),
-        "results": [str(path) for path in result_files(summary_file)],
+        "region_files": regions,
+        "results": [*regions, *map(str, result_files(summary_file))],
     }
     for stat in "z", "p", "stat", "thresholded", "rho", "fitted", "declared":
         outputs[f"{stat}_maps"] = [str(folder / names[stat]) for names in files if stat in names]

@@ -82,6 +82,7 @@ class SaveResults(SimpleInterface):
         summary_file, prefix = _summary(self.inputs.results)
         folder = OutputFolder(self.inputs.out_dir, prefix)
         files = [Path(path) for path in (self.inputs.report_file, *self.inputs.results) if path]
+        files = [path for path in files if path.parent != summary_file.parent / "regions"]
         copies = folder.receive(files, bool(self.inputs.overwrite))
         copies += copy_regions(summary_file, folder)
         self._results = {"out_files": [str(path) for path in copies]}

@@ -45,6 +45,8 @@ def test_roi_takes_every_spelling_and_the_cache_sees_its_file():
 def test_saved_results_keep_their_regions(scan):
     inputs = {"in_file": str(scan / "bold.nii.gz"), "events": [str(scan / "events.tsv")]}
     fitted = run_node(interfaces.FitAR(roi=[str(scan / "truth.nii.gz")], **inputs))
-    run_node(interfaces.SaveResults(results=fitted.results, out_dir="saved"), "save")
+    run_node(
+        interfaces.SaveResults(results=fitted.results, out_dir=Path("saved").resolve()), "save"
+    )
     region = voxels("saved/" + summary("saved")["regions"]["truth_1"]["file"])
     np.testing.assert_array_equal(region > 0, voxels(scan / "truth.nii.gz") == 1)
