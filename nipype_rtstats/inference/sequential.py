@@ -47,7 +47,8 @@ def log_e_value(statistic: Statistic, scale: float = 1.0) -> Array:
 def critical_t(statistic: Statistic, level: float, scale: float = 1.0) -> Array:
     """Return the size of t at which the e-value is 1 / level; infinite while none is enough."""
     spread, dof = _spread(statistic, scale), statistic.dof
-    needed = (spread / level ** (2 / statistic._tempering)) ** (1 / (dof + 1))
+    log_needed = (np.log(spread) - 2 * np.log(level) / statistic._tempering) / (dof + 1)
+    needed = np.exp(np.minimum(log_needed, np.log(spread) + 1))  # beyond the spread, none is enough
     with np.errstate(divide="ignore"):
         return np.sqrt(dof * (needed - 1) / np.maximum(1 - needed / spread, 0.0))
 

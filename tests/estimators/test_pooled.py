@@ -77,7 +77,7 @@ def test_false_positives_are_nominal(rng, noise, tr, n):
     y, rates = NOISES[noise](rng, n, 15_000, tr), []
     for events in made_up_events("blocks", 4, n, tr):
         x = matrix(events, n, tr)
-        rates.append(times_nominal(fitted(PooledAR, y, x, tr=tr).test(last(x)), 0.01))
+        rates.append(times_nominal(fitted(PooledAR, y, x, tr=tr).test(last(x))))
     assert 0.7 < np.mean(rates) < 1.25
 
 
@@ -134,7 +134,12 @@ def test_the_order_grows_to_what_the_tr_calls_for(rng, tr, order):
 
 @pytest.mark.parametrize(
     ("a", "n", "share"),
-    [(0.0, 45, 0.4), (0.5, 45, 0.4 * (80 / 150) ** 4), (0.5, 65, 0.8**5), (0.5, 80, 0.8)],
+    [
+        (0.0, 45, 0.4),
+        (0.5, 45, 0.4 * (80 / 135) ** 6),
+        (0.5, 65, 0.8 * (120 / 135) ** 6),
+        (0.5, 80, 0.8),
+    ],
 )
 def test_early_evidence_counts_less_in_coloured_noise(rng, a, n, share):
     x, y = matrix(block_events(n, 2.0, 20), n, 2.0), ar_noise(rng, n, 20000, a)
@@ -161,7 +166,7 @@ def test_at_a_fast_tr_real_noise_defeats_order_1_but_not_this(real_data):
         for events in made_up_events("blocks", 20, 1200, run.tr, seed):
             x = matrix(events, 1200, run.tr)
             for kind, make in (AR, AR), (PooledAR, partial(PooledAR, tr=run.tr)):
-                rates[kind].append(times_nominal(fitted(make, run.series, x).test(last(x)), 0.01))
+                rates[kind].append(times_nominal(fitted(make, run.series, x).test(last(x))))
     assert np.mean(rates[PooledAR]) < 1.3
     assert np.mean(rates[AR]) > 2.5
 

@@ -134,7 +134,7 @@ def test_strong_autocorrelation_drift_and_activation_are_no_filter(rng):
     design = matrix(EVENTS, 150, 2.0)
     for y in (
         ar_noise(rng, 150, 300, 0.9),
-        ar_noise(rng, 150, 300) + 200 * design[:, [1, 3, 4]].sum(1)[:, None],
+        1e4 + ar_noise(rng, 150, 300) + 200 * design[:, [1, 3, 4]].sum(1)[:, None],
     ):
         assert not ArrayRun.of(y, 2.0).fit(EVENTS)[0].filter.test()
 

@@ -32,7 +32,8 @@ def test_no_output_names_the_scan_or_a_folder(folder, door):
     words = ["--events", folder / "events.tsv", "--roi", folder / "region.nii", "--tr", 2.1]
     words += ["--method", "complex", "--phase", folder / "Jo DOE phase.nii"]
     rtstats(door, folder / "Jo DOE bold.nii", "--out", folder / "out", *words)
-    assert not [path.name for path in (folder / "out").iterdir() if b"Jo DOE" in path.read_bytes()]
+    files = filter(Path.is_file, (folder / "out").rglob("*"))
+    assert not [path.name for path in files if b"Jo DOE" in path.read_bytes()]
     found = summary(folder / "out")
     assert (found["source"], found["settings"]["events"]) == ("the run", ["events.tsv"])
     assert any("although the run says" in text for text in found["warnings"])

@@ -26,7 +26,7 @@ from nipype_rtstats.kernels.pooled import ROWS, fit_pooled
 _USUAL_TR = 2.0
 _MODEL_SECONDS, _SURVEY_SECONDS, _MOST_SURVEY_LAGS = 6.0, 90.0, 128
 _DOF_PER_LAG = 12  # while there are fewer, the order is lower
-_SETTLED_SECONDS = 150.0  # a shorter stretch of real noise can hide its slow waves
+_SETTLED_SECONDS = 135.0  # a shorter stretch of real noise can hide its slow waves
 _WHITE_TO_COLOURED = (0.05, 0.2)  # the size of the pooled a1
 _POOLED_BLOCKS = 128
 _DESIGN_BLOCK = 16  # frames; what each adds to the design's many lag matrices is large
@@ -45,7 +45,7 @@ def trusted_dof(order: int) -> int:
 def _share_of_evidence(seconds: float, a1: float, provisional: bool) -> float:
     """Return the power of the e-value that holds in real noise after so many residual seconds."""
     colour = np.interp(abs(a1), _WHITE_TO_COLOURED, (0, 1))
-    settled = min(seconds / _SETTLED_SECONDS, 1.0) ** (4 * colour)
+    settled = min(seconds / _SETTLED_SECONDS, 1.0) ** (6 * colour)
     return float(TEMPERING * settled * (0.5 if provisional else 1.0))
 
 
@@ -67,7 +67,7 @@ class PooledAR(SumsReader):
 
     The order grows with the frames. Until there are 25 + 10 P residual degrees of freedom a test is
     `Statistic.provisional`, and its log e-value counts half. In coloured noise it counts still less
-    during the first 150 s.
+    during the first 135 s.
 
     Parameters
     ----------
