@@ -1,5 +1,6 @@
 """Giving each series that comes its turn, and keeping the record of it."""
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -57,6 +58,7 @@ class Conductor:
         """Yield each result with its run's number, until no run is left or `stop` is called."""
         while self._visit and not self._stopped and (awaited := self._awaited()):
             yield from self._take_a_turn(self._visit, awaited)
+            gc.collect()  # a run's objects refer to each other, and would be freed far later
 
     def _awaited(self) -> PlannedRun | None:
         with self._lock:
